@@ -1,0 +1,1 @@
+"""Turn operational logs into staffing plans that hold."""

@@ -1,0 +1,1 @@
+"""Synthetic sample logs, example configs, and the code that makes the samples."""

@@ -1,0 +1,1 @@
+"""From logs to a plan, as plain functions: ingest, estimate, select, forecast, staff, replay."""

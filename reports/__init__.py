@@ -1,0 +1,1 @@
+"""A finished plan as a page, figures and files."""
