@@ -1,0 +1,19 @@
+"""One validated object behind the flags, the TOML file and the Python keywords."""
+
+from typing import Any
+
+from pydantic import Field
+
+from .planning import Period, Planning
+from .process import Process
+from .reading import Reading
+from .running import Running
+
+
+class Settings(Running, Process, Reading, Period, Planning):
+    queues: dict[str, dict[str, Any]] = Field({}, description="Options for one queue, by its name.")
+
+    def for_queue(self, name: str) -> "Settings":
+        if name not in self.queues:
+            return self
+        return Settings.model_validate({**dict(self), **self.queues[name], "queues": {}})
