@@ -1,0 +1,72 @@
+"""Arguments in, tables and messages out. Commands import what is heavy only when they run."""
+
+import io
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from . import plan, terminal
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def _examples(*lines: str) -> str:
+    return "\n\n".join(["Examples:", *(f"queuecast {line}" for line in lines)])
+
+
+app = typer.Typer(
+    help="Turn operational logs into staffing plans that hold.",
+    epilog=_examples(
+        "demo",
+        'plan calls.csv --target "80% in 20s"',
+        'solve M/M/c --arrival-rate 60/h --service 6min --target "80% in 20s"',
+    ),
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _add(command: Callable[..., None], *examples: str) -> None:
+    app.command(epilog=_examples(*(f"{command.__name__} {example}".strip() for example in examples)))(command)
+
+
+_add(
+    plan.plan,
+    'calls.csv --target "80% in 20s" --interval 30min --horizon 7d',
+    'requests/ --service 4s --target "p95 wait <= 1s"',
+    "--config desk.toml --scale 1.2",
+)
+_add(plan.backtest, 'calls.csv --target "80% in 20s" --per day --horizon 7d --periods 8')
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        terminal.say(f"queuecast {version('queuecast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show it.")] = False,
+) -> None:
+    """Takes the options that belong to no command."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit with its status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a queue's name may not fit the terminal's code page
+    try:
+        app(arguments, prog_name="queuecast")
+    except InputError as error:
+        terminal.note(f"Error: {error}")
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,39 @@
+# Each target sets up .venv when it is missing or stale. `VENV=PATH make ...` uses that environment as it is.
+PYTHON ?= $(shell for p in python3 python3.11 python; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+ifndef VENV
+VENV := .venv
+READY := .venv/.ready
+endif
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo test lint format test-lowest
+
+demo: $(READY)
+	"$(BIN)/queuecast" demo
+
+test: $(READY)
+	"$(BIN)/pytest" $(ARGS)
+
+# mypy takes a package's name from its folder, so it reads this one through a link.
+lint: $(READY)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	link=$$(mktemp -d) && trap 'rm -r "$$link"' EXIT && ln -s "$(CURDIR)" "$$link/queuecast" && cd "$$link" && \
+	"$(BIN)/mypy" --config-file queuecast/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" queuecast
+
+format: $(READY)
+	"$(BIN)/ruff" check --fix-only .
+	"$(BIN)/ruff" format .
+
+# The tests, with every direct dependency at the lowest version that pyproject.toml allows.
+test-lowest: $(READY)
+	env=$$(mktemp -d) && trap 'rm -r "$$env"' EXIT && "$(BIN)/python" -m venv "$$env" && \
+	"$(BIN)/python" .ci/lowest.py > "$$env/lowest.txt" && \
+	"$$env/bin/pip" install --quiet --constraint "$$env/lowest.txt" --editable ".[dev]" && \
+	"$$env/bin/pytest" $(ARGS)
+
+.venv/.ready: pyproject.toml
+	$(or $(PYTHON),$(error queuecast needs Python 3.11 or later; name one as PYTHON=PATH)) -m venv .venv
+	.venv/bin/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@

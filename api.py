@@ -1,0 +1,197 @@
+"""`plan` and `backtest`: the pipeline and the reports, joined."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pandas as pd
+
+from .errors import InputError
+from .pipeline import stages
+from .pipeline.ingest import ingest
+from .pipeline.log import Logs
+from .pipeline.results import Failure, Results
+from .pipeline.settings import Settings
+from .pipeline.settings.load import load
+from .reports import files, page
+from .reports.publish import locked, publish
+
+if TYPE_CHECKING:
+    from .pipeline.backtest import Backtest
+    from .pipeline.calendar import Grid
+
+T = TypeVar("T")
+Log = str | os.PathLike[str] | pd.DataFrame
+Progress = Callable[[str, float, float], None]  # what is being done, how much of it is done, and of how much
+
+
+def _unseen(what: str, done: float, total: float) -> None:
+    """Show no progress."""
+
+
+class Runner:
+    """Carries out the stages, one after another in this process. The flows override how each is called."""
+
+    def __init__(self, progress: Progress = _unseen) -> None:
+        self.progress = progress
+
+    def step(self, function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
+        return function(*args, **kwargs)
+
+    def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        return [function(item) for item in items]
+
+    def plan_queues(self, logs: Logs, period: "Grid", settings: Settings) -> list[stages.QueuePlan | Failure]:
+        outcomes: list[stages.QueuePlan | Failure] = []
+        for log in logs.queues:
+            self.progress("Planning queues", len(outcomes), len(logs.queues))
+            outcomes.append(stages.plan_queue(log, period, settings))
+        return outcomes
+
+    def read(self, logs: Sequence[Log], settings: Settings, folder: Path, keep: bool = False) -> Logs:
+        if not logs:
+            raise InputError("no log was given; name a file, a folder or a glob, or set `logs` in the config")
+        return self.step(ingest, logs, settings, folder, keep=keep, map=self.map, progress=self.progress)
+
+    def results(self, logs: Logs, settings: Settings) -> Results:
+        period = self.step(stages.choose_period, logs, settings)
+        return self.step(stages.assemble, logs, period, self.plan_queues(logs, period, settings), settings)
+
+    def plan(self, logs: Sequence[Log], settings: Settings) -> "Plan":
+        with TemporaryDirectory(prefix="queuecast-") as folder:
+            results = self.results(self.read(logs, settings, Path(folder)), settings)
+        return Plan(results, files.describe_plan("plan", results))
+
+    def backtest(self, logs: Sequence[Log], settings: Settings) -> "BacktestResult":
+        from .pipeline.backtest import backtest
+
+        with TemporaryDirectory(prefix="queuecast-") as folder:
+            read = self.read(logs, settings, Path(folder))
+            found = backtest(read, settings, progress=self.progress)
+        warnings = tuple(dict.fromkeys([*read.warnings, *found.warnings]))
+        run = files.describe("backtest", settings, read, warnings) | {"summary": list(found.sentences)}
+        return BacktestResult(found, settings, run)
+
+
+def _frames(tables: dict[str, pd.DataFrame], run: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    return {name: table.to_pandas() for name, table in files.typed(tables, run).items()}
+
+
+def _publish(out: Path, settings: Settings, run_id: str, contents: dict[str, bytes]) -> Path:
+    with locked(out, settings.lock_timeout):
+        return publish(out, run_id, contents, settings.keep_runs)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """A staffing plan. Each published table is an attribute: `staffing`, `estimates`, `models`, `routing` and so on."""
+
+    results: Results
+    run: dict[str, Any]  # what run.json holds
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table by name, as published. One that does not apply is empty."""
+        return _frames(self.results.tables, self.run)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name.startswith("_") or name == "results" or name not in self.results.tables:
+            raise AttributeError(f"a plan has no {name!r}; its tables are the keys of `tables`")
+        return self.tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.results.tables]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.results.warnings
+
+    @property
+    def complete(self) -> bool:
+        """Whether every queue was planned and every target can be met."""
+        return self.results.complete
+
+    def files(self) -> dict[str, bytes]:
+        """The content of each file that `publish` writes."""
+        report = page.render(self.results, self.run).encode(errors="replace")
+        return files.contents(self.results.tables, self.run, {"report.html": report})
+
+    def publish(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """Write the plan to OUT/runs, make it OUT/latest, and return that folder."""
+        settings = self.results.settings
+        return _publish(Path(out or settings.out), settings, self.run["run_id"], self.files())
+
+    def __repr__(self) -> str:
+        planned = [f"{queue.name}: {queue.summary}" for queue in self.results.queues]
+        return "\n".join(planned + [f"{each.name}: not planned: {each.reason}" for each in self.results.failures])
+
+    def _repr_html_(self) -> str:
+        return page.notebook(self.results)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BacktestResult:
+    """Promised against replayed service, for plans of past periods that saw only the history before each."""
+
+    backtest: "Backtest"
+    settings: Settings
+    run: dict[str, Any]
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`backtest` (a row a queue, period and method) and `backtest_intervals`, as published."""
+        return _frames(self.backtest.tables, self.run)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row a queue and method."""
+        return self.backtest.summary
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self.run["warnings"])
+
+    def publish(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """Write it under OUT/backtest, beside the plans, and return OUT/backtest/latest."""
+        others = {
+            "report.html": page.render_backtest(self.backtest, self.run).encode(errors="replace"),
+            "backtest.png": page.backtest_figure(self.backtest),
+        }
+        contents = files.contents(self.backtest.tables, self.run, others)
+        return _publish(Path(out or self.settings.out, "backtest"), self.settings, self.run["run_id"], contents)
+
+    def __repr__(self) -> str:
+        return "\n".join(self.backtest.sentences)
+
+    def _repr_html_(self) -> str:
+        return str(self.summary.to_html(index=False))
+
+
+def plan(logs: Log | Iterable[Log] = (), *, config: str | os.PathLike[str] | None = None, **options: Any) -> Plan:
+    """Plan the servers for the queues in the logs: files, folders, globs or DataFrames.
+
+    The options are those of `queuecast plan`, such as `targets=["80% in 20s"]`, and override the TOML file `config`.
+    """
+    return Runner().plan(*_given(logs, config, options))
+
+
+def backtest(
+    logs: Log | Iterable[Log] = (), *, config: str | os.PathLike[str] | None = None, **options: Any
+) -> BacktestResult:
+    """Plan past periods from the history before each, and replay what then happened. Takes what `plan` takes."""
+    return Runner().backtest(*_given(logs, config, options))
+
+
+def _given(logs: Any, config: str | os.PathLike[str] | None, options: dict[str, Any]) -> tuple[list[Log], Settings]:
+    is_many = isinstance(logs, Iterable) and not isinstance(logs, str | bytes | dict | pd.DataFrame)
+    given = list(logs) if is_many else [logs]
+    for log in given:
+        if not isinstance(log, str | os.PathLike | pd.DataFrame):
+            raise InputError(f"a log cannot be of type {type(log).__name__}; give a path or a pandas DataFrame")
+    paths = [log for log in given if not isinstance(log, pd.DataFrame)]
+    settings = load(Path(config) if config else None, logs=paths if given else None, **options)
+    return given or list(settings.logs), settings

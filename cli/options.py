@@ -1,0 +1,115 @@
+"""Flags, derived from the settings: a new field there is a new flag here."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+import typer
+
+from ..errors import InputError
+from ..pipeline.settings import Settings
+from ..pipeline.settings.load import flag, kind, load
+from ..pipeline.settings.planning import Period, Planning
+from ..pipeline.settings.process import Process
+from ..pipeline.settings.reading import Reading
+from ..pipeline.settings.running import Running
+
+Command = Callable[..., None]
+
+PANELS = {
+    "What to plan for": Planning,
+    "The period": Period,
+    "Reading the logs": Reading,
+    "Processes and populations": Process,
+    "Running and publishing": Running,
+}
+FLAGS = {key: panel for panel, group in PANELS.items() for key in group.model_fields if key != "logs"}
+READING = tuple(Reading.model_fields)
+
+_METAVARS = {int: "N", Path: "PATH", datetime: "DATE", dict: "KEY=VALUE"}
+_LOGS = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="LOG...", help="Files, folders or globs. The config can name them.", show_default=False),
+]
+_CONFIG = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="A TOML file of options. A flag overrides it.")
+]
+
+
+def with_options(keys: Iterable[str]) -> Callable[[Command], Command]:
+    """Give a command LOG..., --config and the flags of these settings.
+
+    The command receives them validated, as `settings`; or as they were typed, if it takes `config` and `overrides`.
+    Its other parameters are flags of its own.
+    """
+    wanted = set(keys)
+    flags = [key for key in FLAGS if key in wanted]
+
+    def decorate(command: Command) -> Command:
+        own = inspect.signature(command, eval_str=True).parameters
+
+        @functools.wraps(command)
+        def parsed(logs: list[str] | None, config: Path | None, **values: Any) -> None:
+            typed = {"logs": logs or None} | {key: _value(key, values.pop(key)) for key in flags}
+            overrides = {key: value for key, value in typed.items() if value is not None}
+            offered = {"settings": load(config, **overrides), "config": config, "overrides": overrides}
+            command(**values, **{name: value for name, value in offered.items() if name in own})
+
+        parameters = [
+            _parameter("logs", _LOGS),
+            _parameter("config", _CONFIG),
+            *(
+                parameter.replace(kind=parameter.KEYWORD_ONLY)
+                for name, parameter in own.items()
+                if name not in ("settings", "config", "overrides")
+            ),
+            *(_parameter(key, _option(key)) for key in flags),
+        ]
+        parsed.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return parsed
+
+    return decorate
+
+
+def _parameter(name: str, annotation: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _option(key: str) -> Any:
+    """Every flag is taken as text, so that the settings alone judge it."""
+    field, name = Settings.model_fields[key], flag(key)
+    shape, words = kind(field.annotation), field.description or ""
+    option = functools.partial(typer.Option, rich_help_panel=FLAGS[key], show_default=False)
+    if shape is bool:
+        return Annotated[bool | None, option(f"{name}/--no-{name[2:]}", help=words)]
+    metavar = _METAVARS.get(shape, "VALUE")
+    if shape in (tuple, dict):
+        return Annotated[list[str] | None, option(name, metavar=metavar, help=f"{words} Repeatable.")]
+    if shape is Literal:
+        choices = get_args(field.annotation)
+        words += f" One of {', '.join(get_args(choices[0]) or choices)}."
+    if field.default:
+        words += f" Default: {str(field.default).removesuffix('.0')}."
+    return Annotated[str | None, option(name, metavar=metavar, help=words)]
+
+
+def _value(key: str, typed: Any) -> Any:
+    annotation = Settings.model_fields[key].annotation
+    if typed in (None, []):
+        return None
+    if kind(annotation) is not dict:
+        return typed
+    many = kind(get_args(annotation)[-1]) is tuple
+    table: dict[str, Any] = {}
+    for pair in typed:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"{flag(key)} {pair!r} has no '='. {Settings.model_fields[key].description}")
+        if name in table and not many:
+            raise InputError(f"{flag(key)} gives {name!r} twice, as {table[name]!r} and {value!r}; keep one")
+        table[name] = [*table.get(name, []), value] if many else value
+    return table

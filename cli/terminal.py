@@ -1,0 +1,67 @@
+"""Results to standard output; progress and warnings to standard error. Users' text is printed as plain text."""
+
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+MOST_LINES = 12  # of a list; the report has the rest
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def plain(text: str) -> str:
+    """Spell out the characters that would steer a terminal."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def say(text: str = "") -> None:
+    print(plain(text), flush=True)
+
+
+def note(text: str) -> None:
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+def some(lines: Sequence[str], prefix: str = "") -> list[str]:
+    """The first of many lines, each kept to one line, and a count of the rest."""
+    shown = [prefix + line.replace("\n", "\\n") for line in lines[:MOST_LINES]]
+    return shown + [f"... and {len(lines) - MOST_LINES:,} more in the report"] * (len(lines) > MOST_LINES)
+
+
+def warn(warnings: Sequence[str]) -> None:
+    for line in some(warnings, "Warning: "):
+        note(line)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, float, float], None]]:
+    """Yield `show(what, done, total)`: a bar on a terminal, else a line now and then. A total of 0 is unknown."""
+    if not sys.stderr.isatty():
+        yield _Lines().show
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    words = TextColumn("{task.description}", markup=False)
+    columns = SpinnerColumn(), words, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting", total=None)
+
+        def show(what: str, done: float, total: float) -> None:
+            bar.tasks[0].total = total or None
+            bar.update(task, description=plain(what), completed=done)
+
+        yield show
+
+
+class _Lines:
+    """Progress for a log file: nothing from quick work, and a line every ten seconds from long work."""
+
+    def __init__(self) -> None:
+        self.shown = time.monotonic()
+
+    def show(self, what: str, done: float, total: float) -> None:
+        if time.monotonic() - self.shown >= 10:
+            self.shown = time.monotonic()
+            note(f"{what}: {done / total:.0%}" if total else what)

@@ -1,0 +1,114 @@
+"""The contents of a run's files: its tables as Parquet and CSV, and run.json."""
+
+import codecs
+import json
+import platform
+import secrets
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from ..pipeline.log import Logs
+from ..pipeline.results import Results
+from ..pipeline.settings import Settings
+from ..pipeline.tables import schema
+from .publish import FORMAT_VERSION
+
+ALWAYS = ("staffing", "estimates", "models", "history", "set_aside", "backtest")  # the others, when they have rows
+AS_CSV = ("staffing", "shifts", "backtest")
+VERSIONS = ("queuecast", "numpy", "scipy", "pandas", "pyarrow", "statsmodels", "numba", "prefect")
+
+
+def describe(command: str, settings: Settings, logs: Logs, warnings: tuple[str, ...]) -> dict[str, Any]:
+    """What run.json says of any run: all that is needed to make it again."""
+    now = datetime.now(UTC)
+    return {
+        "format_version": FORMAT_VERSION,
+        "run_id": f"{now:%Y%m%dT%H%M%S}{now.microsecond // 1000:03}Z-{secrets.token_hex(2)}",  # sorts by time
+        "created": now.isoformat(timespec="seconds"),
+        "command": command,
+        "warnings": list(warnings),
+        "rows_read": int(logs.rows_read),
+        "rows_used": int(logs.rows_used),
+        "rows_skipped": int(logs.rows_skipped),
+        "rows_set_aside": int(logs.rows_set_aside),
+        "timezone": logs.zone,
+        "inputs": [asdict(source) for source in logs.sources],
+        "options": settings.model_dump(mode="json"),
+        "seed": settings.seed,
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in VERSIONS},
+    }
+
+
+def describe_plan(command: str, results: Results) -> dict[str, Any]:
+    rows = {log.name: log for log in results.logs.queues}
+    return describe(command, results.settings, results.logs, results.warnings) | {
+        "complete": results.complete,
+        "interval_seconds": float(results.period.interval),
+        "queues": [
+            {
+                "queue": queue.name,
+                "targets_met": bool(queue.targets_met),
+                "summary": queue.summary,
+                "newest_row_epoch_seconds": float(rows[queue.name].last),
+            }
+            for queue in results.queues
+        ],
+        "failures": [{"queue": failure.name, "reason": failure.reason} for failure in results.failures],
+        "changes": None,
+    }
+
+
+def typed(frames: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> dict[str, pa.Table]:
+    """The frames in their fixed schemas, with the run's id."""
+    tables = {}
+    for name, frame in frames.items():
+        fixed = schema(name, run["timezone"])
+        if frame.empty:
+            tables[name] = fixed.empty_table()
+        else:
+            table = pa.Table.from_pandas(frame.assign(run_id=run["run_id"]), fixed, preserve_index=False)
+            tables[name] = table.replace_schema_metadata(fixed.metadata)
+    return tables
+
+
+def contents(frames: Mapping[str, pd.DataFrame], run: Mapping[str, Any], others: dict[str, bytes]) -> dict[str, bytes]:
+    """Every file of a run, by name. run.json lists them, so that retention deletes nothing else."""
+    files = dict(others)
+    for name, table in typed(frames, run).items():
+        if table.num_rows or name in ALWAYS:
+            files[f"{name}.parquet"] = _parquet(table)
+            if name in AS_CSV:
+                files[f"{name}.csv"] = _csv(table)
+    listed = {**run, "files": sorted([*files, "run.json"])}
+    return files | {"run.json": json.dumps(listed, indent=2, allow_nan=False).encode() + b"\n"}
+
+
+def _parquet(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink)
+    return bytes(sink.getvalue())
+
+
+def _csv(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pyarrow.csv.write_csv(pa.table([_for_spreadsheets(column) for column in table.columns], table.column_names), sink)
+    text = bytes(sink.getvalue())
+    # Excel needs the mark to see UTF-8, but it trips plainer readers, so it is there only when it matters.
+    return text if text.isascii() else codecs.BOM_UTF8 + text
+
+
+def _for_spreadsheets(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+        return pc.replace_substring_regex(column, r"^(\s*[=+\-@]|[\t\r])", r"'\1")  # else it would run as a formula
+    if pa.types.is_timestamp(column.type):
+        return column.cast(pa.timestamp("s", column.type.tz), safe=False)
+    return column

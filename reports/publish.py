@@ -1,0 +1,179 @@
+"""Publish a run whole or not at all.
+
+A run is written under OUT/.staging, flushed to disk, and renamed into OUT/runs; one more rename makes it OUT/latest.
+Whatever stops the process, readers see whole runs only, and the next run clears what was left in staging.
+"""
+
+import ctypes
+import json
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from ..errors import InputError
+
+FORMAT_VERSION = 1
+
+
+@contextmanager
+def explained(out: Path) -> Iterator[None]:
+    """Turn a fault of the disk into one message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {error.filename or out}: {error.strerror or error}. Nothing was published, and the last "
+            "run is untouched; free some space, check the permissions, or give another --out"
+        ) from error
+
+
+@contextmanager
+def locked(out: Path, timeout: float, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Have the folder to oneself. The system frees the lock of a process that dies."""
+    lock = FileLock(out / ".lock")
+    with explained(out):
+        out.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            on_wait()
+            with suppress(Timeout):
+                lock.acquire(timeout=timeout)
+    if not lock.is_locked:
+        raise InputError(
+            f"another run is still using {out} after {timeout:g} s; let it finish, raise --lock-timeout, "
+            "or give another --out"
+        )
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def last_run(out: Path) -> dict[str, Any] | None:
+    """The latest run's run.json. Refuses a folder that this release cannot safely publish to."""
+    latest = out / "latest"
+    if any(folder.is_file() for folder in (out, *out.parents)):
+        raise InputError(f"--out {out} is a file, or lies under one; give a folder")
+    run = _record(latest)
+    if run is None and not latest.is_symlink() and (latest.is_file() or any(latest.glob("*"))):
+        raise InputError(f"{latest} is not a run that queuecast published; move it away, or give another --out")
+    if run and run["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{latest} has format version {run['format_version']}, and this queuecast knows up to {FORMAT_VERSION}; "
+            "upgrade queuecast, or give another --out"
+        )
+    return run
+
+
+def publish(out: Path, run_id: str, files: Mapping[str, bytes], keep_runs: int | None = None) -> Path:
+    """Make the files a run and the latest one, and return that folder. The caller holds the lock."""
+    staging, folder = out / ".staging", out / "runs" / run_id
+    with explained(out):
+        last_run(out)
+        shutil.rmtree(staging, ignore_errors=True)
+        try:
+            _write(staging / "run", files)
+            try:
+                (staging / "latest").symlink_to(Path("runs", run_id), target_is_directory=True)
+            except (OSError, NotImplementedError):
+                _write(staging / "latest", files)
+            _commit(staging, folder, out / "latest")
+            # The run is out. Tidying that fails now is tried again by the next one.
+            with suppress(OSError):
+                _sync(out)
+                _retire(folder, keep_runs, staging)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+    return out / "latest"
+
+
+def _record(folder: Path) -> dict[str, Any] | None:
+    try:
+        run = json.loads((folder / "run.json").read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    return run if isinstance(run, dict) and isinstance(run.get("format_version"), int) else None
+
+
+def _foreign(folder: Path, run: Mapping[str, Any]) -> list[Path]:
+    """What someone else saved in a run's folder."""
+    return [path for path in folder.iterdir() if path.name not in run.get("files", ())]
+
+
+def _write(folder: Path, files: Mapping[str, bytes]) -> None:
+    folder.mkdir(parents=True)
+    for name, content in files.items():
+        with (folder / name).open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+    _sync(folder)
+
+
+def _sync(folder: Path) -> None:
+    """Flush a folder's names to disk, where the system can."""
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def _commit(staging: Path, folder: Path, latest: Path) -> None:
+    is_new = not folder.exists()  # else one plan is being published a second time
+    if is_new:
+        folder.parent.mkdir(exist_ok=True)
+        (staging / "run").rename(folder)
+        _sync(folder.parent)
+    try:
+        _replace(latest, staging / "latest")
+    except OSError:
+        if is_new:
+            folder.rename(staging / "run")
+        raise
+
+
+def _replace(latest: Path, new: Path) -> None:
+    """Put a link or a folder in the place of the latest, which may be either."""
+    if not os.path.lexists(latest) or (latest.is_symlink() and new.is_symlink()):
+        new.replace(latest)
+        return
+    if not latest.is_symlink() and (run := _record(latest)):
+        for path in _foreign(latest, run):  # they go where they would be if `latest` had been a link
+            os.renames(path, latest.parent / "runs" / run["run_id"] / path.name)
+    if not _exchange(latest, new):
+        old = latest.rename(new.with_name("old"))
+        try:
+            new.rename(latest)
+        except OSError:
+            old.rename(latest)
+            raise
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two names in one step, if the system can. Python has no call for it."""
+    if sys.platform == "win32":
+        return False
+    libc, here, swap = ctypes.CDLL(None), -100, 2
+    if hasattr(libc, "renameat2"):
+        return bool(libc.renameat2(here, bytes(one), here, bytes(other), swap) == 0)
+    return hasattr(libc, "renamex_np") and libc.renamex_np(bytes(one), bytes(other), swap) == 0
+
+
+def _retire(current: Path, keep: int | None, staging: Path) -> None:
+    """Move the oldest runs to staging, so that none is ever seen half deleted."""
+    if keep is None:
+        return
+    others = [(folder, _record(folder)) for folder in sorted(current.parent.iterdir(), reverse=True)]
+    ours = [(folder, run) for folder, run in others if run and run.get("run_id") == folder.name != current.name]
+    for folder, run in ours[keep - 1 :]:
+        if run["format_version"] <= FORMAT_VERSION and not _foreign(folder, run):
+            folder.rename(staging / folder.name)
