@@ -7,7 +7,7 @@ READY := .venv/.ready
 endif
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint format test-lowest
+.PHONY: demo test lint format docs test-wheel test-lowest
 
 demo: $(READY)
 	"$(BIN)/queuecast" demo
@@ -25,6 +25,12 @@ lint: $(READY)
 format: $(READY)
 	"$(BIN)/ruff" check --fix-only .
 	"$(BIN)/ruff" format .
+
+docs: $(READY)
+	"$(BIN)/python" docs/reference.py
+
+test-wheel: $(READY)
+	.ci/installed "$(BIN)/python"
 
 # The tests, with every direct dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(READY)

@@ -29,14 +29,14 @@ Log = str | os.PathLike[str] | pd.DataFrame
 Progress = Callable[[str, float, float], None]  # what is being done, how much of it is done, and of how much
 
 
-def _unseen(what: str, done: float, total: float) -> None:
+def unseen(what: str, done: float, total: float) -> None:
     """Show no progress."""
 
 
 class Runner:
     """Carries out the stages, one after another in this process. The flows override how each is called."""
 
-    def __init__(self, progress: Progress = _unseen) -> None:
+    def __init__(self, progress: Progress = unseen) -> None:
         self.progress = progress
 
     def step(self, function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
@@ -115,7 +115,7 @@ class Plan:
         """Whether every queue was planned and every target can be met."""
         return self.results.complete
 
-    def files(self) -> dict[str, bytes]:
+    def render(self) -> dict[str, bytes]:
         """The content of each file that `publish` writes."""
         report = page.render(self.results, self.run).encode(errors="replace")
         return files.contents(self.results.tables, self.run, {"report.html": report})
@@ -123,7 +123,7 @@ class Plan:
     def publish(self, out: str | os.PathLike[str] | None = None) -> Path:
         """Write the plan to OUT/runs, make it OUT/latest, and return that folder."""
         settings = self.results.settings
-        return _publish(Path(out or settings.out), settings, self.run["run_id"], self.files())
+        return _publish(Path(out or settings.out), settings, self.run["run_id"], self.render())
 
     def __repr__(self) -> str:
         planned = [f"{queue.name}: {queue.summary}" for queue in self.results.queues]

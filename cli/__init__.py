@@ -35,12 +35,15 @@ def _add(command: Callable[..., None], *examples: str) -> None:
     app.command(epilog=_examples(*(f"{command.__name__} {example}".strip() for example in examples)))(command)
 
 
+_add(plan.demo, "", "--out sample-plan")
 _add(
     plan.plan,
     'calls.csv --target "80% in 20s" --interval 30min --horizon 7d',
     'requests/ --service 4s --target "p95 wait <= 1s"',
     "--config desk.toml --scale 1.2",
 )
+_add(plan.run, 'exports/ --target "80% in 20s" --out plans', "--config desk.toml --workers 4")
+_add(plan.serve, '--config desk.toml --cron "0 6 * * MON" --cron-timezone Europe/Paris')
 _add(plan.backtest, 'calls.csv --target "80% in 20s" --per day --horizon 7d --periods 8')
 
 

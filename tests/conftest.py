@@ -1,7 +1,9 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from queuecast import flows
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +13,39 @@ def real_logs():
     if not folder.is_dir():
         pytest.skip("the public logs are absent; set QUEUECAST_REAL_LOGS to their folder")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def prefect_home(tmp_path_factory):
+    """Keep the tests away from the developer's own Prefect server and database. Import Prefect only inside tests."""
+    for name in [name for name in os.environ if name.startswith("PREFECT_API_")]:
+        del os.environ[name]
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+    flows.quiet()
+
+
+@pytest.fixture(scope="session")
+def prefect_server(prefect_home):
+    """One server for all the flows that run in this process, since each start takes seconds."""
+    from prefect.settings import PREFECT_API_URL
+    from queuecast.flows.server import connected
+
+    with connected():
+        yield PREFECT_API_URL.value()
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run `queuecast ...` in this process, in an empty folder. Gives its status, out and err."""
+    from queuecast.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=stop.value.code, out=out, err=err)
+
+    return run

@@ -1,0 +1,34 @@
+"""A run's summary, as Markdown for Prefect's UI."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+MOST_LINES = 50  # of a section; the report has the rest
+
+
+def markdown(run: dict[str, Any], report: Path) -> str:
+    changes = (run["changes"] or {}).get("queues", [])
+    sections = {
+        "Warnings": run["warnings"],
+        "Not planned": [f"{each['queue']}: {each['reason']}" for each in run["failures"]],
+        "The plan": [f"{each['queue']}: {each['summary']}" for each in run["queues"]],
+        "Since the last run": [f"{each['queue']}: {' '.join(each['sentences'])}" for each in changes],
+    }
+    lines = [
+        f"# Staffing plan{' for the synthetic samples' * (run['command'] == 'demo')}",
+        "",
+        f"Run {run['run_id']} used {run['rows_used']:,} rows, skipped {run['rows_skipped']:,} and set aside "
+        f"{run['rows_set_aside']:,}. The report is {_text(str(report.absolute()))}",
+    ]
+    for title, items in sections.items():
+        if items:
+            lines += ["", f"## {title}", "", *(f"- {_text(item)}" for item in items[:MOST_LINES])]
+            lines += [f"- and {len(items) - MOST_LINES:,} more, in the report"] * (len(items) > MOST_LINES)
+    return "\n".join(lines) + "\n"
+
+
+def _text(text: str) -> str:
+    """Users' text, unable to make a tag, a link, an image or a heading."""
+    marks = r"[\\`*_\[\]<>&|~#!$]|^[-+]|(?<=^\d)[.)](?= )|:(?=//)"
+    return re.sub(marks, lambda mark: f"&#{ord(mark[0])};", " ".join(text.split()))

@@ -1,0 +1,129 @@
+"""The same tasks, spread over Dask."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from distributed import KilledWorker
+from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect_dask import DaskTaskRunner
+
+from ..api import Progress
+from ..errors import InputError
+from ..pipeline.settings import Settings
+from .server import is_reachable, send_records
+from .tasks import Job, TaskRunner
+
+CONNECT_TIMEOUT = 10  # seconds
+WORKER_TIMEOUT = 120  # how long a cluster may be without any worker
+
+
+class ClusterRunner(TaskRunner):
+    """Files and whole queues go to the workers. Dask gives the work of one that dies to another."""
+
+    few_queues = 0
+
+    def __init__(self, dask: DaskTaskRunner, progress: Progress) -> None:
+        super().__init__(progress)
+        self.dask = dask
+
+    def perform(self, jobs: Sequence[Job]) -> Iterator[Any]:
+        futures = [self.dask.submit(job, {"work": work}) for job, work in jobs]
+        try:
+            for future in futures:
+                yield self._result(future)
+        finally:
+            # Else Dask would do finished work again when the worker that holds its result dies.
+            self.dask.client.cancel([future.wrapped_future for future in futures])
+
+    def _result(self, future: Any) -> Any:
+        while True:
+            try:
+                return future.result(timeout=5)
+            except KilledWorker:
+                raise InputError(
+                    "one task ended several Dask workers in turn, probably for lack of memory; give each worker more, "
+                    "or use fewer --workers"
+                ) from None
+            except TimeoutError:
+                if future.wrapped_future.done():
+                    return future.result()
+                self.wait_for_a_worker()
+
+    def wait_for_a_worker(self) -> None:
+        deadline = time.monotonic() + WORKER_TIMEOUT
+        while not self.dask.client.nthreads():
+            if time.monotonic() > deadline:
+                raise InputError(f"the Dask cluster has had no workers for {WORKER_TIMEOUT} s; start some")
+            self.progress("Waiting for a Dask worker", 0, 0)
+            time.sleep(0.5)
+
+
+@contextmanager
+def on_cluster(settings: Settings, progress: Progress) -> Iterator[ClusterRunner]:
+    """Join the cluster at --dask, or start one of --workers processes."""
+    progress("Starting Dask", 0, 0)
+    with ExitStack() as stack:
+        try:
+            dask = stack.enter_context(_task_runner(settings))
+            client = dask.client
+        except (OSError, ValueError) as error:
+            if not settings.dask:
+                raise
+            raise InputError(
+                f"no Dask scheduler answers at --dask {settings.dask} ({error}); start it, or correct the address"
+            ) from None
+        runner = ClusterRunner(dask, progress)
+        runner.wait_for_a_worker()
+        if settings.dask:
+            _check_workers(client, settings.out.absolute())
+        try:
+            yield runner
+        finally:
+            with suppress(OSError):
+                client.run(_in_thread, send_records, on_error="ignore")
+
+
+def _task_runner(settings: Settings) -> DaskTaskRunner:
+    if settings.dask:
+        return DaskTaskRunner(address=settings.dask, client_kwargs={"timeout": CONNECT_TIMEOUT})
+    # Unless told, Dask listens on every interface, and probes an outside address to learn its own.
+    local = {
+        "n_workers": settings.workers,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+        "silence_logs": logging.CRITICAL,
+    }
+    return DaskTaskRunner(cluster_kwargs=local)
+
+
+def _check_workers(client: Any, out: Path) -> None:
+    answers = client.run(_in_thread, _lack, out, version("queuecast"), PREFECT_API_URL.value(), on_error="return")
+    for worker, lack in answers.items():
+        if isinstance(lack, str):
+            raise InputError(f"the Dask worker at {worker} {lack}")
+        if isinstance(lack, ImportError):
+            raise InputError(f"the Dask worker at {worker} cannot run queuecast ({lack}); install it there")
+
+
+def _lack(out: Path, release: str, api: str) -> str | None:
+    """What keeps this worker from taking part."""
+    if version("queuecast") != release:
+        return f"has queuecast {version('queuecast')}; install {release} there"
+    if not out.is_dir():
+        return f"cannot see {out}; put the logs and --out on storage that every worker has at the same path"
+    with temporary_settings({PREFECT_API_URL: api}):
+        return None if is_reachable() else "cannot reach the Prefect server; set PREFECT_API_URL to one that it can"
+
+
+async def _in_thread(function: Any, *args: Any) -> Any:
+    """`client.run` calls on a worker's event loop, which must not block."""
+    return await asyncio.to_thread(function, *args)

@@ -1,0 +1,23 @@
+"""Run a flow once, from the terminal. The pipeline is imported while the server starts."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .server import connected
+
+if TYPE_CHECKING:
+    from ..api import Progress
+
+
+def launch(name: str, progress: "Progress", **parameters: Any) -> dict[str, Any]:
+    """Run the flow of this name in `flows.flow`, and give run.json's content."""
+    progress("Starting Prefect", 0, 0)
+    with connected(meanwhile=lambda: import_module(".flow", __package__)):
+        from . import flow
+
+        token = flow.PROGRESS.set(progress)
+        try:
+            run: dict[str, Any] = getattr(flow, name)(**parameters)
+        finally:
+            flow.PROGRESS.reset(token)
+    return run

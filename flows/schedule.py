@@ -1,0 +1,108 @@
+"""The flow on a schedule."""
+
+import asyncio
+import hashlib
+import re
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import httpx
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.runner import Runner
+from prefect.settings import PREFECT_UI_URL
+from prefect.types.entrypoint import EntrypointType
+from tzlocal import get_localzone_name
+
+from ..errors import InputError
+from .flow import plan_flow
+from .server import connected
+
+POLL_SECONDS = 3
+USUAL_PORT = 4200
+
+
+def cron_schedule(cron: str, zone: str | None) -> CronSchedule:
+    zone = zone or get_localzone_name() or "UTC"
+    try:
+        ZoneInfo(zone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"--cron-timezone {zone!r} is not a time zone; write it as Europe/Paris") from None
+    try:
+        return CronSchedule(cron=cron, timezone=zone)
+    except ValueError:
+        raise InputError(
+            f'--cron {cron!r} is not a schedule; give minute, hour, day, month and weekday in quotes, as "0 6 * * MON"'
+        ) from None
+
+
+def deployment_name(name: str | None, config: Path | None, out: Path) -> str:
+    """The default is the same at each start, and differs between schedules that share a server."""
+    if name is None:
+        stem = re.sub(r"[^\w-]+", "-", config.stem) if config else "plan"
+        return f"{stem}-{hashlib.sha256(bytes(out.absolute())).hexdigest()[:6]}"
+    if not re.fullmatch(r"[\w -]+", name):
+        raise InputError(f"--name {name!r} cannot name a deployment; use letters, digits, spaces, - and _")
+    return name
+
+
+def serve(
+    name: str, schedule: CronSchedule, parameters: dict[str, Any], port: int | None, say: Callable[[str], None]
+) -> None:
+    """Deploy the flow and run it as it falls due, one run at a time, until told to stop."""
+    with connected(_usual_port() if port is None else port), suppress(KeyboardInterrupt):
+        runner = Runner(name=name, limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=0)
+        deployment: Any = runner.add_flow(
+            plan_flow,
+            name=name,
+            schedules=[schedule],
+            parameters=parameters,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        say(f"Serving {plan_flow.name}/{name} at {schedule.cron!r}, {schedule.timezone} time. Ctrl-C stops it.")
+        say(f"Prefect UI: {PREFECT_UI_URL.value()}")
+        asyncio.run(_attend(runner, deployment, say))
+
+
+def _usual_port() -> int:
+    try:
+        socket.create_server(("127.0.0.1", USUAL_PORT)).close()
+    except OSError:
+        return 0  # any that is free
+    return USUAL_PORT
+
+
+async def _attend(runner: Runner, deployment: UUID, say: Callable[[str], None]) -> None:
+    teller = asyncio.create_task(_tell_of_runs(deployment, say))
+    try:
+        await runner.start()
+    finally:
+        teller.cancel()
+
+
+async def _tell_of_runs(deployment: UUID, say: Callable[[str], None]) -> None:
+    """Say how each run ended. The server knows, even of one whose process was killed."""
+    ended = {"deployment_id": {"any_": [deployment]}, "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
+    told = datetime.now(UTC)
+    async with get_client() as client:
+        while True:
+            await asyncio.sleep(POLL_SECONDS)
+            with suppress(httpx.HTTPError):
+                runs = await client.read_flow_runs(
+                    flow_run_filter=FlowRunFilter.model_validate(ended),
+                    sort=FlowRunSort.EXPECTED_START_TIME_DESC,
+                    limit=10,
+                )
+                for state in (run.state for run in reversed(runs)):
+                    if state and state.timestamp > told:
+                        told = state.timestamp
+                        message = (state.message or "").rpartition("InputError: ")[2]
+                        say(f"{told.astimezone():%Y-%m-%d %H:%M:%S} {state.name}: {message}")

@@ -1,0 +1,51 @@
+"""The manual's examples run, page by page and top to bottom, in a folder that holds only the bundled `data/`.
+
+A `python` block is run. In an `sh` block, each line that starts with `queuecast` is run, and must exit with 0 or as a
+comment `# exit N` says. A `toml` block whose first line is `# NAME.toml` is saved under that name.
+"""
+
+import re
+import runpy
+import shlex
+import shutil
+from itertools import takewhile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@each_page
+def test_the_examples_run(page, command, request):
+    shutil.copytree(ROOT / "data", "data", ignore=shutil.ignore_patterns("*.py", "__pycache__"))
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "example"}
+    for block in BLOCK.finditer(text):
+        language, code = block.groups()
+        if language == "python":
+            exec(compile("\n" * text.count("\n", 0, block.start(2)) + code, page, "exec"), names)
+        elif language == "toml" and (name := re.match(r"# (\S+\.toml)\n", code)):
+            Path(name[1]).write_text(code, encoding="utf-8")
+        elif language == "sh":
+            for line in re.findall(r"^queuecast (.*)", code.replace("\\\n", " "), re.MULTILINE):
+                words = list(takewhile(lambda word: word not in ("|", ">"), shlex.split(line, comments=True)))
+                assert words[0] != "serve" or "--help" in words, "it never ends; show it in a text block"
+                if words[0] in ("run", "demo"):
+                    request.getfixturevalue("prefect_server")
+                done, expected = command(*words), re.search(r"# exit (\d+)", line)
+                assert done.status == (int(expected[1]) if expected else 0), f"queuecast {line}\n{done.err}"
+
+
+@each_page
+def test_the_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    links = re.findall(r"\]\((?!\w+:)([^)#\s]+)[^)]*\)", re.sub(r"`[^`\n]*`", "", prose))
+    assert not [link for link in links if not (page.parent / link).exists()]
+
+
+def test_the_reference_tables_match_the_code():
+    for page, text in runpy.run_path(str(ROOT / "docs" / "reference.py"))["pages"]().items():
+        assert page.read_text(encoding="utf-8") == text, f"{page.name} is out of step; run `make docs`"

@@ -1,0 +1,79 @@
+"""The shape of the package: what may import what, and what reaches the wheel."""
+
+import ast
+import subprocess
+import sys
+import tomllib
+from fnmatch import fnmatch
+from importlib.util import resolve_name
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["cli", "flows", "api", "reports", "data", "pipeline", "models", "errors"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+FILES = [
+    path.relative_to(ROOT)
+    for layer in LAYERS
+    for path in [*ROOT.glob(f"{layer}.py"), *(ROOT / layer).rglob("*")]
+    if path.is_file() and "__pycache__" not in path.parts
+]
+SOURCES = [path for path in FILES if path.suffix == ".py"]
+
+
+def package(folder):
+    return ".".join(["queuecast", *folder.parts])
+
+
+def imports(path):
+    for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package(path.parent))
+            yield from ([*module.split("."), alias.name] for alias in node.names)
+
+
+def layer(path):
+    return path.parts[0].removesuffix(".py")
+
+
+def test_imports_run_down_the_layers_only():
+    upward = [
+        f"{path} imports {'.'.join(name)}"
+        for path in SOURCES
+        for name in imports(path)
+        if name[0] == "queuecast" and name[1] not in LAYERS[LAYERS.index(layer(path)) :]
+    ]
+    assert not upward
+
+
+def test_only_the_flows_know_prefect_and_dask_and_the_models_know_no_tables():
+    def users(*libraries):
+        return {layer(path) for path in SOURCES for name in imports(path) if name[0] in libraries}
+
+    assert users("prefect", "prefect_dask", "dask", "distributed") == {"flows"}
+    assert "models" not in users("pandas", "pyarrow")
+
+
+def test_help_loads_nothing_heavy(tmp_path):
+    script = (
+        "import sys, queuecast.cli\n"
+        "try: queuecast.cli.main(['plan', '--help'])\n"
+        "finally: print(*{'numpy', 'pandas', 'pyarrow', 'scipy', 'prefect'} & set(sys.modules), file=sys.stderr)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path, check=True)
+    assert done.stderr.split() == []
+
+
+def test_every_package_and_data_file_reaches_the_wheel():
+    setuptools = PROJECT["tool"]["setuptools"]
+    assert set(setuptools["packages"]) == {package(path.parent) for path in SOURCES}
+
+    def is_shipped(path):
+        return any(
+            fnmatch(path.relative_to(folder).as_posix(), pattern)
+            for folder in path.parents
+            for pattern in setuptools["package-data"].get(package(folder), [])
+        )
+
+    assert not [path for path in FILES if path.suffix not in (".py", ".md") and not is_shipped(path)]
