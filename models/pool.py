@@ -23,7 +23,6 @@ from .waits import EndlessLine, Line, NoLine, ShortLine
 __all__ = ["DISPATCHES", "Performance", "Pool"]
 
 DISPATCHES = ("shared", "random", "round-robin")
-K = dict(leak=30.0, room=1.0, single=0.7)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,36 +95,44 @@ class Pool:
         if self.population is not None:
             return self._finite(rate, servers, mean, (self.population - 1) / lines)
         rate = rate / lines
-        load = rate * mean
-        usage, capacity = load / servers, servers / mean
-        slack = self._slack(usage, lines)
-        leak = self._leak(capacity)
+        usage, capacity = rate * mean / servers, servers / mean
+        slack, leak = self._slack(usage, lines), self._leak(capacity)
         # Arrivals look as variable as they do over the span in which the count moves through its usual range.
-        bursts = self._peakedness(usage / (slack + (1 - slack) * np.minimum(leak, 1)), lines)
-        peakedness = bursts
-        if self.has_way_out:
-            peakedness = self._peakedness(usage / (slack + (1 - slack) * np.minimum(leak, servers**-0.5)), lines)
-        peakedness = self._with_service(peakedness, load)
-        log_free = log_free_odds(servers, np.maximum(load + (peakedness - 1), 1e-100) / peakedness, 1 - 1 / peakedness)
-        log_free -= np.log(peakedness)
-        factor = self._service_factor(usage, servers, leak)
-        spread = np.maximum(bursts + factor - 1, 0.02 * bursts * factor)
-
+        bursts = self._peakedness(usage / (slack + (1 - slack) * np.minimum(leak, 1) / 2), lines)
+        overlap, span = self.service_profile.overlap, usage / (slack + (1 - slack) * np.minimum(leak, 1 / servers))
+        peakedness = 1 + overlap * (self._peakedness(span / overlap, lines) - 1)  # Eckberg's, for this service law
+        log_free = _log_free(servers, rate * mean, peakedness)
+        refined = self._refine(log_free, usage, servers, peakedness)
         if self.waiting_room == 0:
-            return log_free, NoLine(len(rate))
+            return refined, NoLine(len(rate))
+
+        # Regular arrivals leave a lull that only the longest services outlast.
+        lull = (1 - self._peakedness(np.full_like(usage, np.inf), lines)) * np.maximum(1 / usage - 1, 0)
+        factor = self._service_factor(usage, servers, leak)
+        factor *= self.service_profile.overhang(lull / np.sqrt(servers)) ** (1 - np.minimum(leak, 1))
+        spread = np.maximum(bursts + factor - 1, 0.02 * bursts * factor)
         room = None if self.waiting_room is None else self.waiting_room / spread
         if self.patience is not None:
-            return log_free, OfferedWait(rate / spread, capacity / spread, self.patience, room, None)
+            return refined, OfferedWait(rate / spread, capacity / spread, self.patience, room, None)
         if room is not None:
             ratio = (usage + (bursts - 1)) / bursts
-            return log_free, ShortLine(ratio, room * bursts, capacity * bursts / spread, bursts)
+            return refined, ShortLine(ratio, room * bursts, capacity * bursts / spread, bursts)
+        # Refining the chance of a wait leaves the mean wait as it was.
+        before, after = (1 + np.exp(np.minimum(odds, 300)) * (1 - usage) for odds in (log_free, refined))
+        wait = spread / (capacity * (1 - usage)) * np.clip(after / before, 0.25, 4)
+        return refined, EndlessLine(usage, wait, self.service_profile, servers ** (-1 / 3))
+
+    def _refine(self, log_free: Array, usage: Array, servers: Array, peakedness: Array) -> Array:
+        """Two effects on the odds of a free server that peakedness misses."""
+        if self._batched and self.dispatch == "shared":  # at a lone server, all but the first of a batch must wait
+            size, own = self._batch_means
+            excess = size - 1 - self.service_profile.overlap * (own - 1) / 2
+            log_free = _log_free(servers, usage * servers, peakedness + excess / servers**2)
+        if self.has_way_out:
+            return log_free
         # Variable service makes a wait a little more likely than Erlang C says; the form is fitted to exact M/PH/c.
-        shift = 0.22 * (1 - 1 / servers) * np.sqrt(usage) * np.log(self.service_profile.peakedness(np.array(6.0)))
-        wait = spread / (capacity * (1 - usage))
-        if not self.service.memoryless:
-            odds = log_free + np.log1p(-usage)
-            wait *= np.exp(np.logaddexp(0, np.minimum(odds, 50) - shift) - np.logaddexp(0, np.minimum(odds, 50)))
-        return log_free - shift, EndlessLine(usage, wait, self.service_profile, servers ** -K["single"])
+        variability = np.log(self.service_profile.peakedness(np.array(6.0)))
+        return np.asarray(log_free - 0.22 * (1 - 1 / servers) * np.sqrt(usage) * variability)
 
     def _finite(self, rate: Array, servers: Array, mean: Array, others: Array) -> tuple[Array, Line]:
         """An arrival sees the system as it would be with only the other sources."""
@@ -199,10 +206,6 @@ class Pool:
         assert self.patience is not None
         return 2 * float(self.patience.limited_mean(np.log(2) * self.patience.mean()))  # the mean, if exponential
 
-    def _with_service(self, peakedness: Array, load: Array) -> Array:
-        """Peakedness under this service law (Eckberg), kept to what a count with this mean can have."""
-        return np.maximum(1 + self.service_profile.overlap * (peakedness - 1), np.maximum(1 - load, 1e-3))
-
     def _service_factor(self, usage: Array, servers: Array, leak: Array) -> Array:
         """The wait relative to that under exponential service: (1 + cv²) / 2 for one server or a slow line, else nearer 1.
 
@@ -210,7 +213,14 @@ class Pool:
         """
         if self.service.memoryless:
             return np.ones_like(usage)
-        usage, cut = np.minimum(usage, 1), K["leak"] * leak**2
+        usage, cut = np.minimum(usage, 1), 6 * leak**2
         alone = self.service_profile.factor(28 / (servers * cut))
         crowd = self.service_profile.factor(28 * usage**1.25 / (servers * ((1 - usage) ** 2 + cut)))
         return crowd + (alone - crowd) / servers
+
+
+def _log_free(servers: Array, load: Array, peakedness: Array) -> Array:
+    """Delbrouck's approximation, which is exact for one server and for batches of geometric size."""
+    peakedness = np.maximum(peakedness, np.maximum(1 - load, 1e-3))
+    first = np.maximum(load + (peakedness - 1), 1e-100) / peakedness
+    return log_free_odds(servers, first, 1 - 1 / peakedness) - np.log(peakedness)
