@@ -1,5 +1,6 @@
 """Options that say what to plan, and for what target."""
 
+import re
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -23,6 +24,24 @@ def _law(value: Any) -> str:
 
     law = distribution(value)
     return value if isinstance(value, str) else str(law)
+
+
+def _model(text: str) -> str:
+    model_parts(text)
+    return text.strip()
+
+
+def model_parts(text: str) -> re.Match[str]:
+    """Kendall's notation, as far as a plan can follow it."""
+    law = r"M|G|GI|D|E\d+"
+    parts = re.fullmatch(
+        rf"(?P<arrivals>{law})(?P<batch>\^X)?/(?P<service>{law})/(?P<servers>C|\d+)"
+        r"(?:/(?P<places>C|K|INF|\d+)(?:/(?P<sources>N|\d+))?)?(?:\+(?P<patience>[MG]))?",
+        text.upper().replace(" ", ""),
+    )
+    if not parts or "E0" in text.upper():
+        raise ValueError(f"{text!r} is not a model to plan with; write one like M/M/c, M/G/1, M/M/c/c or G/G/c+M")
+    return parts
 
 
 def _moment(value: Any) -> Any:
@@ -97,7 +116,9 @@ class Planning(Options):
     service: Law | None = Field(None, description='The service time, such as 3min or "lognormal(mean=4s, cv=1)".')
     patience: Law | None = Field(None, description="How long customers will wait, as a duration or distribution.")
     waiting_room: int | None = Field(None, ge=0, description="Places to wait; 0 is a loss system.")
-    model: str | None = Field(None, description='Use this model, such as "M/M/c", whatever the evidence.')
+    model: Annotated[str, AfterValidator(_model)] | None = Field(
+        None, description='Use this model, such as "M/M/c", whatever the evidence.'
+    )
     dispatch: Literal["shared", "random", "round-robin"] = Field(
         "shared", description="One shared line, or a line per server."
     )

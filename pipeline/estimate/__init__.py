@@ -1,0 +1,178 @@
+"""What one queue's log says about its arrivals, service, patience and servers."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...models.units import format_duration
+from ..calendar import DAY, HOUR, Flags, Floats, Grid, day_of
+from ..log import QueueLog
+from ..settings import Settings
+from ..words import counted, percent, some_days
+from .arrivals import Scatter, Stream, describe_stream, fit_scatter, overall_rate
+from .bounds import Estimate
+from .capacity import Capacity, measure_capacity
+from .cycle import Cycle, fit_cycle, flat
+from .hours import Hours, detect_hours, missing_days, outages
+from .patience import Patience, measure_patience
+from .service import Service, measure_service
+from .tally import Tally, tally
+
+FEWEST_ARRIVALS = 20
+
+
+@dataclass(frozen=True)
+class Estimates:
+    name: str
+    tally: Tally
+    hours: Hours
+    exposure: Floats  # by interval of the tally: the seconds that were open and logged
+    status: np.ndarray  # by interval: "open", "closed", "missing", "left out" or "unusual"
+    rate: Estimate  # arrivals a second while open
+    demand: Cycle  # arrivals a second
+    stream: Stream
+    scatter: Scatter
+    carried: float  # those who came while closed and were served later, for each who came while open
+    service: Service
+    pace: Cycle  # the mean service time, as a multiple of the overall one
+    patience: Patience | None
+    capacity: Capacity
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def grid(self) -> Grid:
+        return self.tally.grid
+
+    def total(self, name: str) -> float:
+        return float(self.tally.sums[name].sum())
+
+    @property
+    def servers(self) -> float:
+        """The mean number on duty while open."""
+        known = self.exposure * ~np.isnan(self.capacity.on_duty)
+        return float(np.nan_to_num(self.capacity.on_duty) @ known / known.sum()) if known.any() else np.nan
+
+
+def random_for(name: str, seed: int, purpose: str) -> np.random.Generator:
+    """A queue's own random numbers, so that neither other queues nor the order of work can change its plan."""
+    return np.random.default_rng([seed, zlib.crc32(f"{purpose} {name}".encode(errors="replace"))])
+
+
+def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
+    rng = random_for(log.name, settings.seed, "estimate")
+    step = _step(log, period.interval)
+    grid = Grid.covering(log.first, log.last - 0.5 * bool(log.interval), step, log.zone, period.phase % step)
+    left_out = grid.on(settings.leave_out + settings.closed_days + tuple(settings.special_days))
+    found = tally(log, grid, left_out, rng)
+    hours, exposure, status = _exposure(log, found, left_out, settings)
+    counts = found.sums["arrivals"] * (exposure > 0)
+    if counts.sum() < FEWEST_ARRIVALS or log.last == log.first:
+        raise InputError(
+            f"only {counted(counts.sum(), 'arrival')} over {format_duration(log.last - log.first)} fall in open hours, "
+            f"which is too little data to plan from; give a log with at least {FEWEST_ARRIVALS}, spread over time"
+        )
+    service = measure_service(found, log.services, settings.service)
+
+    last_day = int(period.days[-1])
+    demand = fit_cycle(grid, counts, exposure, last_day, robust=True)
+    expected = demand.rate(grid) * exposure
+    status[np.isin(grid.days, demand.unusual) & (exposure > 0)] = "unusual"
+    stream = describe_stream(found.recent.arrival, grid, expected, (log.first, log.last), rng)
+    chance = 1.0 if np.isnan(stream.cv.value) or abs(stream.cv.value - 1) < 0.1 else stream.cv.value**2
+    whole = Grid.covering(grid.edges[0], grid.edges[-2], period.interval, log.zone, period.phase)
+    usual = (whole.total(whole.index(grid.edges[:-1]), values * (status == "open")) for values in (counts, expected))
+    scatter = fit_scatter(next(usual), next(usual), chance)
+
+    pace, units = flat(1.0), found.sums["service_total"] / service.mean.value
+    if (units * (exposure > 0)).any():
+        pace = fit_cycle(grid, units, found.sums["services"] * (exposure > 0), last_day, robust=False)
+    capacity = measure_capacity(found, exposure, expected, service.mean.value, rng)
+    carried = float((found.sums["served"] - found.sums["starts"])[status == "closed"].sum() / counts.sum())
+    carried *= carried > 0.02
+    notes, warnings = _caveats(log, found, status, demand, carried)
+    if capacity.unseen:
+        warnings.append(
+            f"The log probably lacks those who were turned away: there were never more than {capacity.peak:,} in "
+            f"service, nobody waited, and about {percent(capacity.unseen)} of arrivals would have found them all busy. "
+            f"Demand is understated; --scale {1 / (1 - min(capacity.unseen, 0.9)):.2f} allows for it."
+        )
+    return Estimates(
+        name=log.name,
+        tally=found,
+        hours=hours,
+        exposure=exposure,
+        status=status,
+        rate=overall_rate(grid, counts, exposure, expected),
+        demand=demand,
+        stream=stream,
+        scatter=scatter,
+        carried=max(carried, 0.0),
+        service=service,
+        pace=pace,
+        patience=measure_patience(found),
+        capacity=capacity,
+        notes=(*log.assumptions, *notes, *service.notes),
+        warnings=(*warnings, *service.warnings),
+    )
+
+
+def _step(log: QueueLog, interval: float) -> float:
+    """Intervals fine enough to see opening hours and a short log's drift, that still add up to the planned ones."""
+    if log.interval:
+        return log.interval
+    finest = min(1800, max((log.last - log.first) / 40, 1))
+    return float(max(step for step in range(1, int(finest) + 1) if interval % step == 0))
+
+
+def _exposure(log: QueueLog, found: Tally, left_out: Flags, settings: Settings) -> tuple[Hours, Floats, np.ndarray]:
+    grid = found.grid
+    missing = missing_days(found, left_out)
+    hours = Hours.given(settings.opening_hours) if settings.opening_hours else detect_hours(found, ~missing & ~left_out)
+    open_seconds = hours.seconds(grid)
+    covered = grid.overlap(log.first, log.last) if log.interval else found.logged
+    exposure = np.minimum(open_seconds, covered) * ~(missing | left_out)
+    if log.interval:
+        # Reports often leave out periods with no demand. Where demand is never that thin, the row is missing.
+        counts = found.sums["arrivals"][found.logged > 0]
+        if np.mean((counts > 0) & (counts < 3)) < 0.02 or (counts == 0).any():
+            missing |= (found.logged == 0) & (exposure > 0)
+    if grid.edges[-1] - grid.edges[0] > 2 * DAY and grid.interval <= HOUR:
+        missing |= outages(found, exposure * ~missing)
+    status = np.select([left_out, open_seconds == 0, missing], ["left out", "closed", "missing"], "open")
+    return hours, exposure * ~missing, status.astype(object)
+
+
+def _caveats(
+    log: QueueLog, found: Tally, status: np.ndarray, demand: Cycle, carried: float
+) -> tuple[list[str], list[str]]:
+    grid, notes, warnings = found.grid, [], []
+    if log.interval:
+        notes.append(
+            "An interval report cannot show how bursty arrivals are, nor single waits. Arrivals are taken as Poisson "
+            "within each interval, and the plan cannot be checked by replay."
+        )
+    if (status == "missing").any():
+        days = np.unique(grid.days[status == "missing"])
+        notes.append(
+            f"Nothing is logged for all or part of {some_days(days)} when arrivals were due. That time is treated as "
+            "missing from the export, not as time with no demand."
+        )
+    if len(demand.unusual):
+        notes.append(f"The forecast discounts {some_days(demand.unusual)} as unusual: holidays, outages or rushes.")
+        if demand.unusual[-1] >= grid.days[-1] - 1:
+            warnings.append(
+                f"Demand on {day_of(demand.unusual[-1])}, at the end of the log, was far from usual and is discounted. "
+                "If it is the new level, use --scale."
+            )
+    outside = found.sums["arrivals"][status == "closed"].sum()
+    if carried > 0:
+        warnings.append(
+            f"{counted(outside, 'customer')} came while the queue was closed, and many were served after it opened. "
+            "Their work is spread over the open hours, but no promise covers their wait."
+        )
+    elif outside:
+        notes.append(f"{counted(outside, 'arrival')} came while the queue was closed. No servers are planned for them.")
+    return notes, warnings

@@ -1,0 +1,148 @@
+"""The servers that were on duty, and the places there were to wait."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..calendar import DAY, HOUR, Floats, Grid, Ints
+from ..log import Outcome
+from .fitting import resolution
+from .tally import Tally, Visits, ratio
+
+FEWEST_WITNESSES = 5
+
+
+@dataclass(frozen=True)
+class Capacity:
+    on_duty: Floats  # by interval; NaN where unknown
+    source: str  # how that is known, in words
+    fixed: int | None = None  # the count, where it never changed
+    availability: float = 1.0  # the share of those on duty who were serving while others waited
+    waiting_room: int | None = None  # where arrivals were blocked
+    peak: int = 0  # the most who were in service at once
+    unseen: float = 0.0  # the share of arrivals who must have found that many, yet are not in the log
+
+
+class Occupancy:
+    """How many are in service, or in line, at any moment."""
+
+    def __init__(self, starts: Floats, ends: Floats) -> None:
+        self.starts, self.ends = np.sort(starts), np.sort(ends)
+
+    def at(self, times: Floats) -> Ints:
+        return np.searchsorted(self.starts, times, side="right") - np.searchsorted(self.ends, times, side="right")
+
+    def seconds(self, grid: Grid) -> Floats:
+        """The sum of all stays within each interval."""
+
+        def until_edges(times: Floats) -> Floats:
+            before = np.searchsorted(times, grid.edges)
+            return before * (grid.edges - grid.edges[0]) - np.append(0, np.cumsum(times - grid.edges[0]))[before]
+
+        return np.maximum(np.diff(until_edges(self.starts) - until_edges(self.ends)), 0)
+
+
+def measure_capacity(
+    tally: Tally, exposure: Floats, expected: Floats, mean_service: float, rng: np.random.Generator
+) -> Capacity:
+    grid, rows = tally.grid, tally.recent
+    served = rows[rows.served & (rows.service > 0)]
+    logged = tally.on_duty[(exposure > 0) & ~np.isnan(tally.on_duty)]
+    fixed = int(logged[0]) if len(logged) and np.ptp(logged) == 0 and logged[0] >= 1 else None
+    if len(served) < FEWEST_WITNESSES:
+        room = 0 if tally.sums["blocked"].any() and not tally.sums["wait_total"].any() else None
+        return Capacity(tally.on_duty, "the log's own column" if len(logged) else "not in the log", fixed, 1.0, room)
+
+    starts = served.arrival + np.nan_to_num(served.wait)
+    busy = Occupancy(starts, starts + served.service)
+    unit = max(resolution(served.service), resolution(rows.arrival - rows.arrival[0]))
+    # Halfway through a wait is clear of the handovers that rounded clocks blur.
+    waiters = rows[rows.wait > 2.5 * unit]
+    moments = waiters.arrival + waiters.wait / 2
+    moments = moments[(np.append(exposure, 0)[grid.index(moments)] > 0)]
+    witnessed = busy.at(moments)
+    known = (grid.edges[1:] > rows.arrival[0]) & (exposure > 0)
+    glimpses = busy.at(_random_moments(grid, expected * known, rng))  # what a random arrival would find
+    peak = _peak(np.concatenate([glimpses, witnessed]))
+    turned_away = rows.arrival[rows.outcome == Outcome.BLOCKED]
+    names = np.unique(served.server[served.server != 0])
+
+    if len(logged):
+        on_duty, source = tally.on_duty, "the log's own column"
+    elif len(names) and (served.server != 0).mean() > 0.5:
+        source = "distinct server ids"
+        on_duty = ratio(
+            _at_work(served, starts, max(HOUR, 10 * mean_service)).seconds(grid), np.minimum(exposure, grid.lengths)
+        )
+        on_duty = np.where(known, np.minimum(on_duty, len(names)), np.nan)
+        # Quiet spells hide idle servers. All of them were there if nobody ever waited while one was missing.
+        if len(names) == 1 or (_usual(witnessed, 0.9) or (peak if len(witnessed) < FEWEST_WITNESSES else 0)) == len(
+            names
+        ):
+            fixed = len(names)
+    elif len(witnessed) >= FEWEST_WITNESSES:
+        source, fixed = "the number in service while others waited", _usual(witnessed, 0.85)
+        on_duty = _by_interval(grid, moments, witnessed, known, ratio(busy.seconds(grid), exposure, 0.0))
+    elif len(turned_away) >= FEWEST_WITNESSES:
+        source, found = "the number in service when others were turned away", busy.at(turned_away + unit / 2)
+        fixed = _usual(found, 0.6)
+        on_duty = _by_interval(grid, turned_away, found, known, ratio(busy.seconds(grid), exposure, 0.0))
+    else:
+        on_duty, source = tally.on_duty, f"not in the log: nobody waited, and at most {peak:,} were in service at once"
+    if fixed:
+        on_duty = np.where(exposure > 0, float(fixed), np.nan)
+
+    duty = on_duty[grid.index(moments)]
+    availability = witnessed[duty > 0].sum() / duty[duty > 0].sum() if (duty > 0).sum() >= 30 else 1.0
+    room = _waiting_room(rows, turned_away, unit) if len(turned_away) else None
+    availability = float(availability) if 0 < availability < 0.95 else 1.0
+    full = float(np.mean(glimpses >= peak))
+    came_when_full = np.count_nonzero(busy.at(rows.arrival + unit) > peak) + len(waiters) + len(turned_away)
+    unseen = full if full > 0.005 and full * len(rows) > 10 + 5 * came_when_full else 0.0
+    return Capacity(on_duty, source, fixed, availability, room, peak, unseen)
+
+
+def _usual(counts: Ints, share: float) -> int | None:
+    """The count that at least this share of the witnesses agree on."""
+    if len(counts) < FEWEST_WITNESSES:
+        return None
+    votes = np.bincount(counts)
+    # In a large pool a rounded clock is always within a handover or two.
+    near = np.abs(counts - votes.argmax()) <= votes.argmax() // 15
+    return int(votes.argmax()) if near.mean() >= share and votes.argmax() > 0 else None
+
+
+def _peak(counts: Ints) -> int:
+    """The highest count, but for the odd overlap that rounding makes."""
+    return int(np.quantile(counts, 0.999, method="higher"))
+
+
+def _random_moments(grid: Grid, weights: Floats, rng: np.random.Generator) -> Floats:
+    return np.interp(np.sort(rng.random(20_000)) * weights.sum(), np.append(0, np.cumsum(weights)), grid.edges)
+
+
+def _at_work(served: Visits, starts: Floats, longest_pause: float) -> Occupancy:
+    """A server is on duty from one service to the next, unless the pause is a long one."""
+    order = np.lexsort((starts, served.server))
+    order = order[served.server[order] != 0]
+    name, start, end = served.server[order], starts[order], (starts + served.service)[order]
+    joined = (name[1:] == name[:-1]) & (start[1:] - end[:-1] < longest_pause)
+    return Occupancy(start, np.append(np.where(joined, start[1:], end[:-1]), end[-1]))
+
+
+def _by_interval(grid: Grid, moments: Floats, counts: Ints, known: np.ndarray, load: Floats) -> Floats:
+    """An interval with no witness takes what its time of day usually had, and no fewer than were kept busy."""
+    index = grid.index(moments)
+    own = ratio(grid.total(index, counts), grid.total(index))
+    hour = (grid.wall % DAY // HOUR).astype(int)
+    usual = ratio(np.bincount(hour, np.nan_to_num(own)), np.bincount(hour, ~np.isnan(own)))[hour]
+    return np.where(known, np.where(np.isnan(own), np.maximum(usual, np.ceil(load)), own), np.nan)
+
+
+def _waiting_room(rows: Visits, turned_away: Floats, unit: float) -> int:
+    """The line that those who were blocked most often found."""
+    waiters = rows[rows.wait > 0]
+    line = Occupancy(waiters.arrival, waiters.arrival + waiters.wait)
+    # Within one rounded timestamp the order is unknown; the line was full at one side of it or the other.
+    found = np.maximum(line.at(turned_away), line.at(turned_away - unit / 2))
+    return int(np.bincount(found).argmax())

@@ -1,0 +1,126 @@
+"""Tell closed hours, and stretches missing from the export, from hours with no demand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..calendar import DAY, HOUR, WEEK, Flags, Floats, Grid, Ints, weekday
+from ..settings.hours import WEEKDAYS, week_spans
+from .tally import Tally, ratio
+
+# Silence is evidence only where this many arrivals were due: the larger numbers allow for more places to look, and bursts.
+DUE_TO_BE_MISSING, DUE_TO_BE_CLOSED, DUE_TO_BE_OUTAGE = 7, 12, 20
+STRAYS = 0.02  # a closed hour may still see this share of the usual traffic
+
+
+@dataclass(frozen=True)
+class Hours:
+    """The week, minute by minute from Monday midnight: true where the queue is open."""
+
+    minutes: Flags
+
+    @classmethod
+    def given(cls, texts: tuple[str, ...]) -> "Hours":
+        minutes = np.zeros(WEEK // 60, bool)
+        for opens, closes in (span for text in texts for span in week_spans(text)):
+            minutes[np.arange(opens // 60, closes // 60) % len(minutes)] = True
+        return cls(minutes)
+
+    def seconds(self, grid: Grid) -> Floats:
+        """How long the queue is open in each interval."""
+        marks = np.arange(2 * len(self.minutes) + 1) * 60.0
+        so_far = np.concatenate([[0.0], np.cumsum(np.tile(self.minutes, 2)) * 60.0])
+        start = weekday(grid.days) * DAY + grid.wall % DAY
+        return np.round(np.interp(start + grid.lengths, marks, so_far) - np.interp(start, marks, so_far), 3)
+
+    def __str__(self) -> str:
+        if self.minutes.all():
+            return "always"
+        days: dict[str, list[str]] = {}
+        for name, minutes in zip(WEEKDAYS, self.minutes.reshape(7, -1), strict=True):
+            spans = (f"{a // 60:02}:{a % 60:02}-{b // 60:02}:{b % 60:02}" for a, b in runs(minutes))
+            days.setdefault(" and ".join(spans), []).append(name[:3].title())
+        return "; ".join(f"{', '.join(names)} {spans}" for spans, names in days.items() if spans)
+
+
+ALWAYS = Hours(np.ones(WEEK // 60, bool))
+
+
+def runs(flags: Flags) -> Ints:
+    """The start and stop of each stretch of true values."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def missing_days(tally: Tally, left_out: Flags) -> Flags:
+    """By interval: days with no rows at all, where that cannot be chance or a weekly day off."""
+    day = tally.grid.days - tally.grid.days[0]
+    counts, skipped = np.bincount(day, tally.sums["arrivals"]), np.bincount(day, left_out) > 0
+    weekdays = weekday(np.arange(len(counts)) + tally.grid.days[0])
+    missing = np.zeros(len(counts), bool)
+    for _ in range(3):  # each round raises the usual count, as fewer empty days drag it down
+        usable = ~missing & ~skipped
+        usual = ratio(np.bincount(weekdays, counts * usable, 7), np.bincount(weekdays, usable, 7), 0.0)[weekdays]
+        for start, stop in runs(counts == 0):
+            missing[start:stop] = (usual[start:stop].sum() > DUE_TO_BE_MISSING) & (usual[start:stop] > 0)
+    present = ratio(np.bincount(weekdays, ~missing, 7), np.bincount(weekdays, minlength=7).astype(float), 0.0)
+    return np.asarray(missing & (present > 0.35 * present.max())[weekdays])[day]
+
+
+def detect_hours(tally: Tally, usable: Flags) -> Hours:
+    """Closed hours are the stretches of the week in which next to nobody comes and is served, though many were due."""
+    grid = tally.grid
+    if grid.edges[-1] - grid.edges[0] < DAY:
+        return ALWAYS
+    width = next(width for width in (900, 1200, 1800, 3600, int(grid.interval)) if width % grid.interval == 0)
+    width = width if width % 60 == 0 and width >= 900 else 900
+    slots = WEEK // width
+    slot = ((weekday(grid.days) * DAY + grid.wall % DAY) // width).astype(int)
+    seen = np.bincount(slot, grid.lengths * usable, slots) / width
+    # Both must happen: a line may drain after closing, and tickets may come in before opening.
+    counts = np.minimum(*(np.bincount(slot, tally.sums[name] * usable, slots) for name in ("served", "starts")))
+    active = np.bincount(slot, (tally.sums["served"] > 0) * usable * grid.lengths, slots) / width
+
+    daily_seen, daily_counts = seen.reshape(7, -1).sum(0), counts.reshape(7, -1).sum(0)
+    usually = ~_silent(daily_counts, daily_seen, active.reshape(7, -1).sum(0), width)
+    is_open = ~_silent(counts, seen, active, width)
+    # A weekday keeps the usual hours unless its own silence says otherwise.
+    due = np.tile(ratio(daily_counts, daily_seen, 0.0), 7) * seen
+    for start, stop in runs(~is_open & np.tile(usually, 7)):
+        is_open[start:stop] = due[start:stop].sum() < DUE_TO_BE_MISSING
+    is_open = np.where(seen > 0, is_open, np.tile(usually, 7))
+    minutes = np.roll(np.repeat(is_open, width // 60), round(grid.phase / 60) if width == grid.interval else 0)
+    return Hours(minutes) if is_open.any() else ALWAYS
+
+
+def _silent(counts: Floats, seen: Floats, active: Floats, width: int) -> Flags:
+    """Which slots of a cycle are closed. `seen` counts how often each was logged, `active` how often anyone was served."""
+    rate = ratio(counts, seen, 0.0)
+    busy = (rate * counts).sum() / max(counts.sum(), 1)
+    # Thin but steady traffic is a quiet hour; so is anything over a sliver of the rate that most customers meet.
+    quiet = (counts == 0) | ((rate < STRAYS * busy) & (active < 0.25 * seen))
+    # Nor is a queue open at a time when it was busy only now and then.
+    quiet |= (ratio(counts, active, 0.0) > 5) & (active < 0.2 * seen)
+    if quiet.all():
+        return np.zeros(len(counts), bool)
+    shift = int(np.argmin(quiet))  # start the cycle on an open slot, so that no stretch wraps
+    quiet, rate, seen, counts = (np.roll(values, -shift) for values in (quiet, rate, seen, counts))
+    beside = max(2 * HOUR // width, 1)
+    for start, stop in runs(quiet):
+        before, after = np.arange(start - beside, start), np.arange(stop, stop + beside)
+        nearby = np.sqrt(rate.take(before, mode="wrap").mean() * rate.take(after, mode="wrap").mean())
+        due, came = nearby * seen[start:stop].sum(), counts[start:stop].sum()
+        quiet[start:stop] = due > DUE_TO_BE_CLOSED + 4 * came and (stop - start) * width >= 1800
+    return np.roll(quiet, shift)
+
+
+def outages(tally: Tally, exposure: Floats) -> Flags:
+    """Open stretches of an hour or more without the many arrivals that were due. Where they are common, they are lulls."""
+    grid, arrivals = tally.grid, tally.sums["arrivals"]
+    hour = (weekday(grid.days) * 24 + grid.wall % DAY // HOUR).astype(int)
+    due = ratio(np.bincount(hour, arrivals * (exposure > 0)), np.bincount(hour, exposure), 0.0)[hour] * exposure
+    stretches = runs((arrivals == 0) | (exposure == 0))
+    lost, seconds = (np.diff(np.append(0, np.cumsum(values))[stretches])[:, 0] for values in (due, exposure))
+    out = np.zeros(len(grid), bool)
+    for start, stop in stretches[(lost > DUE_TO_BE_OUTAGE) & (seconds >= HOUR)]:
+        out[start:stop] = exposure[start:stop] > 0
+    return out & (exposure[out].sum() < 0.1 * exposure.sum())

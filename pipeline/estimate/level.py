@@ -1,0 +1,123 @@
+"""How busy each day is: a weekday factor times a level that follows recent days, with unusual days discounted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..calendar import Flags, Floats, Ints, weekday
+from .hours import runs
+from .tally import ratio
+
+UNUSUAL = 3.5  # robust standard deviations from the days around it
+SWING_MEMORY = 0.6  # the share of a passing swing that is left the next day
+# The typical daily drift, swing and one-day noise. They steady the fit where there are few days.
+TYPICAL = np.array([0.01, 0.04, 0.08])
+UNSEEN_WEEKDAY = 0.3  # the error of taking a weekday that was never logged for a typical one
+
+
+@dataclass(frozen=True)
+class Levels:
+    """For consecutive days, past and future."""
+
+    mean: Floats  # in hindsight for a past day, else the forecast
+    variance: Floats  # of the forecast, relative to its square
+
+
+def unusual_days(amount: Floats, expected: Floats, noise: float, days: Ints) -> Flags:
+    """Holidays, outages and one-off rushes. `noise` is the variance of `amount` per unit, by chance alone."""
+    seen = np.flatnonzero(expected > 0)
+    unusual = np.zeros(len(days), bool)
+    if len(seen) < 10:
+        return unusual
+    rate, weekdays = amount[seen] / expected[seen], weekday(days[seen])
+    window = np.clip(np.arange(len(seen))[:, None] + np.arange(-7, 8), -1, len(seen))
+    level = np.ones(len(seen))
+    for _ in range(2):
+        factors = np.array([np.median(own) if len(own := (rate / level)[weekdays == day]) else 0 for day in range(7)])
+        factor = np.maximum(factors[weekdays], 1e-3 * rate.mean())
+        level = np.maximum(np.nanmedian(np.append(rate / factor, np.nan)[window], axis=1), 1e-3)
+    usual = factor * level * expected[seen]
+    # On this scale chance has one variance at every size, and a halving is about as far as a doubling.
+    error = 2 * (np.sqrt(amount[seen] / usual) - 1)
+    spread = 1.48 * np.quantile(np.abs(error), 0.5 + 3.5 / len(seen))  # the weekday medians fit some days exactly
+    far = np.abs(error) > np.maximum(UNUSUAL * np.sqrt(np.maximum(spread**2, noise / usual)), 0.2)
+    for sign in (1, -1):
+        for start, stop in runs(far & (sign * error > 0)):
+            # Unusual days that go on and on, or up to the end of the log, are the new level.
+            unusual[seen[start:stop]] = stop - start < (3 if stop == len(seen) else 8)
+    return unusual
+
+
+def day_levels(amount: Floats, expected: Floats, noise: float, days: Ints) -> Levels:
+    """Fit the ratio of `amount` to `expected`, which is zero on days that are unknown or not to be learnt from."""
+    factor, factor_variance = _weekday_factors(amount, expected, noise, days)
+    due = expected * factor
+    seen = due > 0
+    observed, chance = ratio(amount, due), ratio(np.full(len(due), noise), due, 1.0)
+    excess = float(((observed[seen] - 1) ** 2 / chance[seen]).sum())
+    freedom = max(int(seen.sum()) - len(np.unique(factor[seen].round(9))), 1)
+    if seen.sum() < 3 or excess < freedom + 2.5 * np.sqrt(2 * freedom):
+        return Levels(factor, factor_variance + noise / due.sum())  # days differ no more than chance makes them
+    mean, variance = _follow(observed, chance)
+    mean = np.maximum(mean, 0.05)
+    # Weekday factors were fitted to these same days, which makes them look steadier than they are.
+    return Levels(factor * mean, variance * np.sqrt(seen.sum() / freedom) / mean**2 + factor_variance)
+
+
+def _weekday_factors(amount: Floats, expected: Floats, noise: float, days: Ints) -> tuple[Floats, Floats]:
+    """Each day's weekday factor and its relative variance. A weekday leaves the typical one as far as the evidence goes."""
+    weekdays = weekday(days)
+    overall = amount[expected > 0].sum() / expected.sum()
+    amount = amount * (expected > 0)
+    factors, variances = np.full(7, overall), np.zeros(7)
+    fortnight = np.r_[0.5, np.ones(13), 0.5]
+    for _ in range(2):
+        due = expected * factors[weekdays]
+        level = ratio(*(np.convolve(values, fortnight)[7:-7] + 3 * noise for values in (amount, due)), 1.0)
+        counts, base = np.bincount(weekdays, amount, 7), np.bincount(weekdays, expected * level, 7)
+        own, repeats = ratio(counts, base), np.bincount(weekdays, expected > 0, 7)
+        fitted = np.nan_to_num(own)[weekdays] * expected * level
+        errors = (ratio(amount, fitted) - 1)[fitted > 0]
+        freedom = len(errors) - np.count_nonzero(repeats)
+        chance = noise / fitted[fitted > 0]
+        beyond = (
+            max(((errors**2 * len(errors) / freedom - chance) / chance).sum() / (1 / chance).sum(), 0) if freedom else 0
+        )
+        typical = float(np.nanmedian(own)) or overall
+        unsure = beyond / np.maximum(repeats, 1) + noise / np.maximum(base * typical, 1e-9)
+        apart = np.nan_to_num(own / typical - 1)
+        alike = (apart**2 < 6 * unsure) & (repeats > 0)
+        if alike.any():
+            typical = counts[alike].sum() / base[alike].sum() or overall
+            apart = np.nan_to_num(own / typical - 1)
+        # Weekdays that may be alike share one estimate of how much they differ; the others stand alone.
+        shared = max(np.mean(apart[alike] ** 2 - 1.5 * unsure[alike]), 0.0) if alike.any() else 0.0
+        differ = np.where(alike, shared, apart**2)
+        trust = differ / (differ + unsure)
+        factors = typical * np.maximum(1 + trust * apart, 0.01)
+        variances = np.where(repeats > 0, np.minimum(trust * unsure, 0.25), UNSEEN_WEEKDAY**2)
+    factors *= amount.sum() / (expected * factors[weekdays]).sum()
+    return factors[weekdays], variances[weekdays]
+
+
+def _follow(observed: Floats, chance: Floats) -> tuple[Floats, Floats]:
+    """A state-space model: a level that drifts, a swing that fades, and each day's own noise."""
+    from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+    model = KalmanSmoother(k_endog=1, k_states=3)
+    model.bind(np.ascontiguousarray(observed[:, None]))
+    model["design"], model["selection"] = np.ones((1, 3)), np.eye(3)
+    model["transition"], model["obs_cov"] = np.diag([1.0, SWING_MEMORY, 0.0]), chance[None, None, :]
+
+    def badness(logs: Floats) -> float:
+        variances = np.exp(2 * logs)
+        model["state_cov"] = np.diag(variances)
+        model.initialize_known(
+            np.array([1.0, 0, 0]), np.diag([1.0, variances[1] / (1 - SWING_MEMORY**2), variances[2]])
+        )
+        return float(((logs - np.log(TYPICAL)) ** 2).sum() / 2 - model.loglike())
+
+    badness(minimize(badness, np.log(TYPICAL), method="L-BFGS-B", bounds=[(-9, 1)] * 3, options={"ftol": 1e-5}).x)
+    smoothed = model.smooth()
+    return smoothed.smoothed_state.sum(0), smoothed.smoothed_state_cov.sum((0, 1))

@@ -1,0 +1,74 @@
+"""How long service takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...models.distributions import Distribution, distribution, exponential
+from ...models.units import format_duration
+from ..calendar import Floats
+from .bounds import Estimate, mean_and_cv
+from .fitting import Fit, best_fit, resolution
+from .tally import Tally
+
+FEWEST_SERVICES = 5
+
+
+@dataclass(frozen=True)
+class Service:
+    law: Distribution
+    mean: Estimate
+    cv: Estimate
+    fit: Fit | None = None  # None where single service times were not logged
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def measure_service(tally: Tally, separate: tuple[float, ...], given: str | None) -> Service:
+    """What the log shows of service; what the user gave only where it shows nothing."""
+    count, total = tally.service_powers[:2]
+    if count >= FEWEST_SERVICES and total > 0:
+        sample = np.array(separate) if separate else tally.sample.service[tally.sample.served]
+        sample = sample[~np.isnan(sample)]
+        sample = sample if len(sample) >= FEWEST_SERVICES else tally.longest
+        mean, cv = mean_and_cv(tally.service_powers, sample)
+        fit = best_fit(sample, mean.value, cv.value, resolution(sample))
+        return Service(fit.law, mean, cv, fit, warnings=_extremes(tally, sample, mean.value, cv.value))
+    served, totals = tally.sums["services"], tally.sums["service_total"]
+    if not count and totals.sum() > 0:
+        average, periods = totals.sum() / served.sum(), np.count_nonzero(served)
+        error = np.sqrt(((totals - average * served) ** 2).sum()) / served.sum() if periods > 1 else np.nan
+        note = (
+            "A report gives only mean service times, so their spread is unknown. They are taken as exponential (CV 1)."
+        )
+        law = exponential(mean=average)
+        return Service(law, Estimate.around(average, error, periods - 1), Estimate(), notes=() if given else (note,))
+    if given:
+        law = distribution(given)
+        if not law.mean() > 0:
+            raise InputError(f"--service {given} takes no time, so it needs no servers; give a time above zero")
+        return Service(law, Estimate(law.mean()), Estimate(law.cv()))
+    seen = "no service times" if not count else "only zeros for service" if not total else f"only {count:.0f} services"
+    raise InputError(
+        f'the log has {seen}; give --service, such as --service 3min or --service "lognormal(mean=4s, cv=1)", '
+        "or name their column with --column service=NAME"
+    )
+
+
+def _extremes(tally: Tally, sample: Floats, mean: float, cv: float) -> tuple[str, ...]:
+    """Say what the services far beyond the rest do to the figures. They are kept: they may be real work."""
+    limit = max(5 * float(np.quantile(sample, 0.99 if len(sample) >= 500 else 0.9)), 10 * float(np.median(sample)))
+    extreme = tally.longest[tally.longest > limit]
+    count, total, squares = tally.service_powers[:3] - [len(extreme), extreme.sum(), extreme @ extreme]
+    if not len(extreme) or total <= 0:
+        return ()
+    rest_mean, rest_cv = total / count, np.sqrt(max(squares * count / total**2 - 1, 0))
+    if mean < 1.01 * rest_mean and cv < 1.05 * rest_cv:
+        return ()
+    return (
+        f"Extreme service times are kept: {len(extreme):,} over {format_duration(limit)}, the longest "
+        f"{format_duration(extreme[-1])}. Without them the mean is {format_duration(rest_mean)} rather than "
+        f"{format_duration(mean)}, and the CV {rest_cv:.2f} rather than {cv:.2f}. If they are logging faults, "
+        "correct or skip those rows.",
+    )

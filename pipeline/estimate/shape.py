@@ -1,0 +1,95 @@
+"""The shape of a day, which borrows from other days as far as that predicts days it has not seen.
+
+A day's shape starts flat and is refined four times: by all days, by days of like weekdays, by its own weekday, and by
+recent like days. Each refinement is a smoothed ratio of what those days had to what the shape so far expects of them,
+shrunk toward one. A day never helps to fit itself, so the past days choose the smoothing and shrinkage by
+cross-validation, and their errors are honest errors of forecast.
+"""
+
+import numpy as np
+
+from ..calendar import DAY, Floats, Ints, weekday
+from .tally import ratio
+
+BANDWIDTHS = (0, 300, 600, 1200, 2400, 4800, 9600)  # seconds
+SHRINKAGES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)  # the pull toward one, as a multiple of the typical evidence
+LIKE = 0.2  # weekdays whose shapes differ by less than this share are alike
+RECENT_DAYS = 10
+
+
+def day_shapes(amount: Floats, exposure: Floats, days: Ints, teaches: Floats) -> Floats:
+    """The relative rate in each slot of each day. Rows are days, past or future; `teaches` is each day's weight."""
+    weekdays = weekday(days)
+    like = _like_weekdays(amount * teaches[:, None], exposure * teaches[:, None], weekdays)[np.ix_(weekdays, weekdays)]
+    age = days[:, None] - days[None, :]
+    recent = np.where(age > 0, np.exp(-np.abs(age) / RECENT_DAYS), 0.0)
+    others = (1 - np.eye(len(days))) * teaches
+    neighbours = [others, others * like, others * (weekdays[:, None] == weekdays), others * like * recent]
+    return _refine(amount, exposure, teaches, neighbours)
+
+
+def lone_day_shape(amount: Floats, exposure: Floats) -> Floats:
+    """The shape from a single day, whose odd and even slots stand in for two days."""
+    halves = np.array([np.arange(len(amount)) % 2 == half for half in range(3)])
+    others = np.array([[0.0, 1, 0], [1, 0, 0], [1, 1, 0]])
+    return np.asarray(_refine(amount * halves, exposure * halves, np.array([1.0, 1, 0]), [others, others])[2])
+
+
+def _refine(amount: Floats, exposure: Floats, teaches: Floats, neighbours: list[Floats]) -> Floats:
+    shape = np.ones_like(amount)
+    slots, past = amount.shape[1], teaches > 0
+    bandwidths = [width * slots / DAY for width in BANDWIDTHS if width == 0 or width * slots / DAY > 0.3]
+    for weights in neighbours:
+        scaled = _at_level(amount, exposure, shape)
+        had, due = weights @ amount, weights @ scaled * shape
+        best = shape
+        least = _deviance(amount[past], exposure[past], shape[past], teaches[past])
+        # A refinement must do better than chance would, so a steady log keeps a flat shape.
+        least -= 4 * least / max(np.count_nonzero(exposure[past]), 1)
+        for bandwidth in bandwidths:
+            smooth_had, smooth_due = _smooth(had, bandwidth), _smooth(due, bandwidth)
+            typical = smooth_due[past][exposure[past] > 0].mean()
+            for shrinkage in SHRINKAGES:
+                pull = (shrinkage + 0.002) * typical + 1e-9
+                trial = shape * (smooth_had + pull) / (smooth_due + pull)
+                deviance = _deviance(amount[past], exposure[past], trial[past], teaches[past])
+                if deviance < least:
+                    best, least = trial, deviance
+        shape = best
+    return shape
+
+
+def _at_level(amount: Floats, exposure: Floats, shape: Floats) -> Floats:
+    """Exposure times the day's level, so that a busy day is not taken for a busy time of day."""
+    expected = (exposure * shape).sum(1)
+    # A day with few customers says little of its level, and takes the common one.
+    common = amount.sum() / max(expected.sum(), 1e-300)
+    return np.asarray(exposure * ((amount.sum(1) + 3) / (expected + 3 / common))[:, None])
+
+
+def _deviance(amount: Floats, exposure: Floats, shape: Floats, teaches: Floats) -> float:
+    expected = _at_level(amount, exposure, shape) * shape
+    terms = amount * np.log((amount + 1e-12) / (expected + 1e-12)) - amount + expected
+    return 2 * float(terms.sum(1) @ teaches)
+
+
+def _smooth(rows: Floats, bandwidth: float) -> Floats:
+    """A Gaussian average around the clock."""
+    if bandwidth == 0:
+        return rows
+    slots = rows.shape[1]
+    kernel = np.exp(-0.5 * (np.minimum(np.arange(slots), slots - np.arange(slots)) / bandwidth) ** 2)
+    return np.maximum(np.fft.irfft(np.fft.rfft(rows) * np.fft.rfft(kernel / kernel.sum()), slots), 0.0)
+
+
+def _like_weekdays(amount: Floats, exposure: Floats, weekdays: Ints) -> Floats:
+    """1 for each pair of weekdays with about the same hours and shape, beyond what noise explains."""
+    pieces = np.unique(np.arange(12) * amount.shape[1] // 12)
+    own = (weekdays == np.arange(7)[:, None]).astype(float)
+    counts, seconds = (np.add.reduceat(own @ values, pieces, axis=1) for values in (amount, exposure))
+    rates = ratio(counts, seconds, 0.0)
+    shares = ratio(rates, rates.sum(1, keepdims=True), 0.0)
+    noise = ratio(shares**2, counts, 0.0)
+    middle = (shares[:, None] + shares) / 2
+    distance = ratio((shares[:, None] - shares) ** 2 - 2 * (noise[:, None] + noise), middle, 0.0).sum(2)
+    return np.asarray(distance < LIKE**2, dtype=float)

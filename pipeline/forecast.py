@@ -1,0 +1,86 @@
+"""Demand in the planned period, with bands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..models.units import format_duration
+from .calendar import DAY, WEEK, Floats, Grid, day_of, weekday
+from .demand import Demand, fitted
+from .estimate import Estimates
+from .estimate.tally import ratio
+from .given import given_column
+from .settings import Settings
+from .settings.hours import WEEKDAYS
+from .system import planned_service
+from .words import listing
+
+
+@dataclass(frozen=True)
+class Forecast:
+    demand: Demand
+    low: Floats  # 5% and 95% of the count
+    high: Floats
+    warnings: tuple[str, ...]
+
+
+def forecast(estimates: Estimates, period: Grid, settings: Settings) -> Forecast:
+    law, pace = planned_service(estimates, settings), not settings.service
+    fine = period.refined(estimates.grid.interval)
+    seconds = estimates.hours.seconds(fine) * ~fine.on(settings.closed_days)
+    open, arrivals, service = fitted(estimates, fine, seconds, period, law, pace)
+    arrivals *= 1 + estimates.carried
+    for day, factor in settings.special_days.items():
+        arrivals[period.on((day,))] *= factor
+    warnings = _cautions(estimates, period, open)
+    if settings.forecast:
+        arrivals = given_column(settings.forecast, "expected_arrivals", estimates.name, period, summed=True)
+        arrivals *= ~period.on(settings.closed_days)
+        open = np.where((arrivals > 0) & (open == 0), period.lengths, open)
+        warnings = []
+    # The user's own forecast is taken to err as much as ours would. Scaling demand does not make it more certain.
+    level = estimates.demand.variance(period)
+    variance = (1 + level) * (1 + estimates.scatter.rate_variance(arrivals)) - 1
+    arrivals = arrivals * settings.scale
+    demand = Demand.of(period, open, arrivals, service, law, (variance, estimates.pace.variance(period) * pace))
+    spread = estimates.scatter.chance * arrivals + variance * arrivals**2
+    return Forecast(
+        demand, _count_quantile(arrivals, spread, 0.05), _count_quantile(arrivals, spread, 0.95), tuple(warnings)
+    )
+
+
+def _count_quantile(mean: Floats, variance: Floats, share: float) -> Floats:
+    """Of a negative binomial count, or of a normal one where arrivals are more regular than Poisson."""
+    from scipy.stats import nbinom
+
+    success = np.minimum(ratio(mean, variance, 1.0), 1 - 1e-6)
+    counts = nbinom.ppf(share, np.maximum(mean * success / (1 - success), 1e-12), success)
+    regular = np.round(np.maximum(mean + special.ndtri(share) * np.sqrt(variance + 1 / 6), 0))
+    return np.where(mean > 0, np.where(variance < 0.99 * mean, regular, counts), 0.0)
+
+
+def _cautions(estimates: Estimates, period: Grid, open: Floats) -> list[str]:
+    """Where the log is too short or too old for the period."""
+    past, seen = estimates.grid, estimates.exposure > 0
+    span = float(np.ptp(past.edges[:-1][seen])) + past.interval
+    cautions = []
+    if span < 2 * DAY:
+        cautions.append(
+            f"The log covers only {format_duration(span)}, so it cannot show how days differ. The plan is for traffic "
+            "like the log's, at its average rate for any time of day that it does not cover; real days will vary more."
+        )
+    elif unseen := sorted(set(weekday(period.days[open > 0])) - set(weekday(past.days[seen]))):
+        names = listing([WEEKDAYS[day].title() for day in unseen])
+        cautions.append(
+            f"The log has no {names}, which the plan treats as a typical day. If the queue is closed then, give "
+            "--opening-hours."
+        )
+    elif span < 13 * DAY and period.edges[-1] - period.edges[0] > DAY:
+        cautions.append("The log covers under two weeks, so the differences between weekdays are rough.")
+    if period.edges[0] - past.edges[-1] > max(4 * WEEK, period.edges[-1] - period.edges[0]):
+        cautions.append(
+            f"The log ends on {day_of(past.days[-1])}, {format_duration(period.edges[0] - past.edges[-1])} before the "
+            "plan starts. The forecast knows no trend or season, and assumes that demand is as it was then."
+        )
+    return cautions

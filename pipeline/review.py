@@ -1,0 +1,129 @@
+"""Plans against what then happened: the last plan on the arrivals since, and a given roster on the forecast."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..models.targets import Target
+from ..models.units import format_duration
+from .calendar import Grid, Ints, seconds_of
+from .demand import Demand
+from .estimate import Estimates, random_for
+from .estimate.tally import RECENT, Visits
+from .log import QueueLog
+from .settings import Settings
+from .staff import weighted
+from .system import System
+from .traffic import generated, recorded, serve
+
+SIMULATED = 300_000  # customers, for a roster
+
+
+@dataclass(frozen=True)
+class Fared:
+    intervals: int  # open, planned before and logged since
+    expected_arrivals: float
+    arrivals: float
+    within_band: float
+    promised: float
+    replayed: float  # NaN where there are no single arrivals
+    measure: str
+    missed: bool
+
+
+def between(log: QueueLog, start: float, stop: float) -> QueueLog:
+    """The part of a log that arrived from `start` until `stop`. Its `rows` is an upper bound."""
+    return replace(
+        log,
+        chunks=partial(_chunks_between, log.chunks, start, stop),
+        first=max(log.first, start),
+        last=min(log.last, stop),
+    )
+
+
+def _chunks_between(chunks: Callable[[], Iterator[pd.DataFrame]], start: float, stop: float) -> Iterator[pd.DataFrame]:
+    for frame in chunks():
+        times = frame["arrival" if "arrival" in frame else "start"].to_numpy()
+        first, last = np.searchsorted(times, [start, stop])
+        if last > first:
+            yield frame.iloc[first:last]
+        if last < len(times):
+            return
+
+
+def visits_between(log: QueueLog, start: float, stop: float, most: int) -> Visits:
+    """The first `most` visits of that time."""
+    parts: list[Visits] = []
+    for frame in between(log, start, stop).chunks():
+        parts.append(Visits.of(frame))
+        if sum(map(len, parts)) >= most:
+            break
+    return Visits.joined(parts)[:most]
+
+
+def fared(
+    previous: pd.DataFrame, log: QueueLog, estimates: Estimates, system: System, settings: Settings
+) -> Fared | None:
+    """How the staffing rows of an earlier run did on the part of their period that the log now covers."""
+    starts = pd.DatetimeIndex(previous["interval_start"])
+    if previous.empty or (starts.tz is None) != (log.zone is None):
+        return None
+    times = seconds_of(starts)
+    grid = Grid(np.append(times, times[-1] + previous["interval_seconds"].iloc[-1]), 0.0, log.zone)
+    fine = estimates.grid
+    index = grid.index(fine.edges[:-1])
+    counts, logged = grid.total(index, estimates.tally.sums["arrivals"]), grid.total(index, estimates.exposure)
+    expected, open = previous["expected_arrivals"].to_numpy(), previous["open_seconds"].to_numpy()
+    rows = (expected > 0) & (logged >= 0.9 * open)
+    if not rows.any():
+        return None
+
+    within = float(previous["service_level_seconds"].iloc[0])
+    gauge = system.gauges[0]
+    column = {"mean_wait": "mean_wait_seconds", "p_wait": "p_wait", "p_block": "p_block", "p_abandon": "p_abandon"}.get(
+        gauge.measure
+    )
+    if column:
+        promised, words = previous[column].to_numpy(), column.replace("_seconds", " in seconds").replace("_", " ")
+        words = {"p wait": "share who wait", "p block": "share blocked", "p abandon": "share who give up"}.get(
+            words, words
+        )
+    else:
+        promised, words = 1 - previous["service_level"].to_numpy(), f"service level in {format_duration(within)}"
+        gauge = Target("late", gauge.limit if gauge.measure == "late" else 1.0, within)
+    promise, replayed = weighted(promised, expected * rows), np.nan
+    if not log.interval and not system.pool.population:
+        visits = visits_between(log, grid.edges[:-1][rows][0], grid.edges[1:][rows][-1], RECENT)
+        customers = recorded(
+            visits[rows[grid.index(visits.arrival)]],
+            system.pool,
+            settings,
+            random_for(log.name, settings.seed, "fared"),
+        )
+        replayed = serve(customers, grid, previous["servers"].to_numpy(), system.pool).overall(gauge)
+    inside = (previous["arrivals_low"].to_numpy() <= counts) & (counts <= previous["arrivals_high"].to_numpy())
+    return Fared(
+        intervals=int(rows.sum()),
+        expected_arrivals=float(expected[rows].sum()),
+        arrivals=float(counts[rows].sum()),
+        within_band=float(inside[rows].mean()),
+        promised=promise if column else 1 - promise,
+        replayed=replayed if column else 1 - replayed,
+        measure=words,
+        missed=bool(replayed > max(gauge.limit, promise) * 1.25),
+    )
+
+
+def rehearse(demand: Demand, servers: Ints, system: System, headroom: float, rng: np.random.Generator) -> float:
+    """The first gauge in a simulation of the forecast, which unlike the formula carries a backlog between intervals."""
+    if system.pool.population or not demand.arrivals.any():
+        return np.nan
+    fits = np.cumsum(demand.arrivals) - demand.arrivals < 10 * SIMULATED
+    demand = replace(demand, arrivals=demand.arrivals * fits * headroom)
+    runs = int(np.clip(SIMULATED / demand.arrivals.sum(), 1, 50))
+    crowds = (generated(demand, demand.load_variance, system.pool, rng) for _ in range(runs))
+    values = np.concatenate([serve(crowd, demand.grid, servers, system.pool).of(system.gauges[0]) for crowd in crowds])
+    return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan

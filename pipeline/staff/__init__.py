@@ -1,0 +1,106 @@
+"""From demand to servers and staff, and what they will deliver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...models.targets import Target
+from ..calendar import Flags, Floats, Ints
+from ..demand import Demand
+from ..settings import Settings
+from ..system import System
+from .promises import Promises
+from .search import COSTED, costs, fewest_servers
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """What some servers deliver, by interval."""
+
+    demand: Demand
+    servers: Ints
+    values: dict[Target, Floats]  # of every target, and of every published measure
+    columns: dict[str, Floats]  # the published measures, by their names
+
+    @property
+    def hours(self) -> float:
+        return float(self.servers @ self.demand.open / 3600)
+
+    def overall(self, target: Target) -> float:
+        """Over the period: weighted by arrivals, or for occupancy by server-hours."""
+        weights = self.servers * self.demand.open if target.measure == "utilization" else self.demand.arrivals
+        return weighted(self.values[target], weights)
+
+    def totals(self) -> dict[str, float]:
+        hours = self.servers * self.demand.open
+        return {"server_hours": self.hours} | {
+            name: weighted(column, hours if name == "utilization" else self.demand.arrivals)
+            for name, column in self.columns.items()
+            if name != "cost"
+        }
+
+
+@dataclass(frozen=True)
+class Staffing:
+    delivery: Delivery
+    staff: Ints  # after shrinkage
+    met: Flags
+
+    @property
+    def servers(self) -> Ints:
+        return self.delivery.servers
+
+
+def weighted(values: Floats, weights: Floats) -> float:
+    return float(values[weights > 0] @ weights[weights > 0] / weights.sum()) if weights.any() else float(values[0])
+
+
+def staff(demand: Demand, system: System, settings: Settings, headroom: float = 1.0) -> Staffing:
+    promises = Promises(system, demand, headroom)
+    servers, met = fewest_servers(promises, settings)
+    return Staffing(deliver(promises, servers, settings), with_shrinkage(servers, settings.shrinkage), met)
+
+
+def with_shrinkage(servers: Ints, shrinkage: float) -> Ints:
+    return np.ceil(servers / (1 - shrinkage) - 1e-9).astype(int)  # 21 / 0.7 is a hair over 30 in binary
+
+
+def deliver(promises: Promises, servers: Ints, settings: Settings) -> Delivery:
+    system, demand = promises.system, promises.demand
+    published = {
+        "service_level": Target("late", 1, system.within),
+        "mean_wait_seconds": Target("mean_wait", 1),
+        "p_wait": Target("p_wait", 1),
+        "p_abandon": Target("p_abandon", 1),
+        "p_block": Target("p_block", 1),
+        "utilization": Target("utilization", 1),
+    }
+    measures = list(dict.fromkeys([*published.values(), *system.targets, *system.gauges]))
+    rows = np.flatnonzero((demand.arrivals > 0) & (demand.load > 0))
+    table = np.zeros((len(measures), len(servers)))
+    table[:, rows] = promises.values(measures, rows, servers[rows])
+    values = dict(zip(measures, table, strict=True))
+    columns = {name: values[measure] for name, measure in published.items()}
+    columns["service_level"] = 1 - columns["service_level"]
+    columns["cost"] = np.full(len(servers), np.nan)
+    if settings.server_cost is not None:
+        every = np.arange(len(servers))
+        columns["cost"] = costs(promises, settings, every, servers, np.array([values[measure] for measure in COSTED]))
+    return Delivery(demand, servers, values, columns)
+
+
+def neighbours(promises: Promises, servers: Ints, settings: Settings) -> dict[int, Delivery]:
+    """The plan with servers added to or taken from every open interval: one, and enough more to show the curve."""
+    demand = promises.demand
+    stride = max(round(weighted(np.sqrt(demand.load + demand.load_variance * demand.load**2), demand.arrivals) / 2), 1)
+    changes = sorted({-1, 1, *(stride * step for step in (-3, -2, -1, 1, 2, 3))})
+    return {
+        change: deliver(promises, np.maximum(servers + change, 0) * (demand.open > 0), settings) for change in changes
+    }
+
+
+def tradeoff(planned: Delivery, others: dict[int, Delivery], gauge: Target) -> pd.DataFrame:
+    """Service against servers: a row for each change, with the period's totals and the value of the first target."""
+    rows = sorted({**others, 0: planned}.items())
+    return pd.DataFrame([{"change": change, **one.totals(), "gauge": one.overall(gauge)} for change, one in rows])

@@ -1,0 +1,210 @@
+"""The stages in their order, for one queue and then for the whole run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..models.units import format_duration
+from . import frames
+from .calendar import Grid, choose_period
+from .estimate import Estimates, estimate, random_for
+from .estimate.tally import Visits
+from .forecast import Forecast, forecast
+from .given import given_column
+from .log import Logs, QueueLog
+from .replay import Replay, replay
+from .results import Failure, Results
+from .review import Fared, fared, rehearse
+from .select import Selection, select
+from .settings import Settings
+from .shifts import Cover, cover
+from .staff import Delivery, Staffing, deliver, neighbours, staff, tradeoff
+from .staff.promises import Promises
+from .system import System
+from .words import achieved, counted, listing, percent
+
+__all__ = ["QueuePlan", "assemble", "choose_period", "plan_queue"]
+
+Step = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Roster:
+    delivery: Delivery
+    simulated: float  # the first gauge, with backlogs carried over
+
+
+@dataclass(frozen=True)
+class QueuePlan:
+    log: QueueLog
+    settings: Settings  # this queue's own
+    estimates: Estimates
+    selection: Selection
+    forecast: Forecast
+    formula: Staffing  # before any correction
+    replay: Replay
+    staffing: Staffing
+    neighbours: dict[int, Delivery]  # by the change in servers
+    roster: Roster | None
+    cover: Cover | None
+
+    @property
+    def name(self) -> str:
+        return self.log.name
+
+    @property
+    def system(self) -> System:
+        return self.selection.system
+
+    @property
+    def targets_met(self) -> bool:
+        return bool(self.staffing.met.all()) and not (self.cover and self.cover.short.any())
+
+    @property
+    def tradeoff(self) -> pd.DataFrame:
+        return tradeoff(self.staffing.delivery, self.neighbours, self.system.gauges[0])
+
+    @property
+    def hours_today(self) -> float:
+        """The server-hours of this period if it were staffed as the log was lately; NaN where that is unknown."""
+        return frames.hours_as_logged(self.estimates, self.forecast.demand)
+
+    @property
+    def summary(self) -> str:
+        delivery = self.staffing.delivery
+        servers = delivery.servers[delivery.demand.open > 0]
+        if not len(servers):
+            return "Closed for the whole period."
+        count = counted(servers.max(), "server")
+        count = count if servers.min() == servers.max() else f"{servers.min():,} to {count}"
+        shown = dict.fromkeys([*self.system.gauges, *self.system.targets])
+        service = listing([achieved(target, delivery.overall(target)) for target in shown])
+        hours = f"{delivery.hours:,.0f}" if delivery.hours >= 10 else f"{delivery.hours:.2g}"
+        return f"{count}, {hours} server-hours, for {service} ({self.system.pool.notation()})."
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or found, that need not change the decision."""
+        notes = [*self.estimates.notes, *self.system.notes]
+        if self.roster:
+            gauge, delivery = self.system.gauges[0], self.roster.delivery
+            simulated = f", and {achieved(gauge, self.roster.simulated)} in a simulation that carries backlogs over"
+            notes.append(
+                f"The roster has {delivery.hours:,.0f} server-hours. It gives {achieved(gauge, delivery.overall(gauge))} "
+                f"by the formula{simulated if np.isfinite(self.roster.simulated) else ''}."
+            )
+        if self.cover:
+            notes.append(
+                f"{counted(self.cover.shifts['staff'].sum(), 'shift')} of {self.cover.hours:,.0f} hours in all cover the "
+                f"plan, at a cost within {self.cover.gap:.1%} of the least possible."
+            )
+        return tuple(notes)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        warnings = [*self._shortfalls(), *self.system.warnings, *self.forecast.warnings]
+        if self.selection.explains is False or self.estimates.total("arrivals") < 200:
+            warnings.append(self.selection.verdict)
+        available = self.estimates.capacity.availability
+        if available < 0.9 and self.settings.dispatch == "shared" and self.settings.shrinkage < 0.95 - available:
+            warnings.append(
+                f"While customers waited, only {available:.0%} of those on duty were serving. The plan's servers are "
+                f"always free to serve, so allow for that with --shrinkage {1 - available:.0%} or more."
+            )
+        if self.replay.disagrees and not (self.settings.correct and 0.8 < self.replay.headroom < 1.25):
+            warnings.append(self.replay.reason)
+        return (*warnings, *self.estimates.warnings)
+
+    def _shortfalls(self) -> list[str]:
+        missed, found = ~self.staffing.met, []
+        if missed.any():
+            cap = self.settings.max_servers
+            capped = cap is not None and (self.staffing.servers[missed] >= cap).any()
+            mean = format_duration(self.system.pool.service.mean())
+            cause = (
+                f"--max-servers {cap} is too few. Raise it, or ease the target"
+                if capped
+                else f"service alone, with a mean of {mean}, takes too long. No number of servers can change that"
+            )
+            share = percent(self.forecast.demand.arrivals[missed].sum() / self.forecast.demand.arrivals.sum())
+            found.append(
+                f"The target cannot be met in {counted(missed.sum(), 'interval')} ({share} of arrivals): {cause}."
+            )
+        if self.cover and self.cover.short.any():
+            first = self.forecast.demand.grid.starts[self.cover.short > 0][0]
+            found.append(
+                f"No allowed shift covers {counted(np.count_nonzero(self.cover.short), 'interval')}, the first at "
+                f"{first:%Y-%m-%d %H:%M}. Allow more starts or lengths."
+            )
+        return found
+
+    def fared(self, previous: pd.DataFrame) -> Fared | None:
+        return fared(previous, self.log, self.estimates, self.system, self.settings)
+
+
+def call(function: Callable[..., Any], *args: Any) -> Any:
+    return function(*args)
+
+
+def plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step = call) -> QueuePlan | Failure:
+    """Plan one queue. What is wrong with it is reported, and does not stop the others."""
+    try:
+        return _plan_queue(log, period, settings.for_queue(log.name), step)
+    except InputError as error:
+        return Failure(log.name, str(error))
+    except (ArithmeticError, LookupError, ValueError) as error:
+        return Failure(log.name, f"queuecast failed on this queue, which is a bug ({type(error).__name__}: {error})")
+
+
+def _plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step) -> QueuePlan:
+    estimates = step(estimate, log, period, settings)
+    selection = step(select, estimates, period, settings)
+    expected = step(forecast, estimates, period, settings)
+    system, demand = selection.system, expected.demand
+    formula = step(staff, demand, system, settings)
+    check = step(replay, estimates, system, period, settings)
+    staffing = formula if check.headroom == 1 else step(staff, demand, system, settings, check.headroom)
+
+    promises, roster = Promises(system, demand, check.headroom), None
+    if settings.roster:
+        servers = given_column(settings.roster, "servers", log.name, period, summed=False).astype(int)
+        simulated = rehearse(demand, servers, system, check.headroom, random_for(log.name, settings.seed, "roster"))
+        roster = Roster(deliver(promises, servers, settings), simulated)
+    shifts = step(cover, staffing.staff, period, settings.shifts) if settings.shifts else None
+    # Single rows stay behind, so that memory does not grow with the number of queues.
+    nobody = Visits.joined([])
+    estimates = replace(estimates, tally=replace(estimates.tally, sample=nobody, recent=nobody))
+    others = neighbours(promises, staffing.servers, settings)
+    return QueuePlan(log, settings, estimates, selection, expected, formula, check, staffing, others, roster, shifts)
+
+
+def assemble(logs: Logs, period: Grid, outcomes: Sequence[QueuePlan | Failure], settings: Settings) -> Results:
+    from .process import plan_process
+
+    queues = tuple(one for one in outcomes if isinstance(one, QueuePlan))
+    failures = tuple(one for one in outcomes if isinstance(one, Failure))
+    if not queues:
+        files = logs.sources[0].name + (" and others" if len(logs.sources) > 1 else "")
+        which = f"no queue can be planned, such as {failures[0].name!r}: " if len(failures) > 1 else ""
+        raise InputError(f"{files}: {which}{failures[0].reason}")
+    process = plan_process(logs, queues, settings)
+
+    warnings = [*logs.warnings, *(process.warnings if process else ())]
+    warnings += [f"{failure.name}: not planned: {failure.reason}." for failure in failures]
+    if unknown := sorted(set(settings.queues) - {log.name for log in logs.queues}):
+        warnings.append(
+            f"The config has options for {listing([repr(name) for name in unknown])}, which the logs do not have."
+        )
+    said: dict[str, list[str]] = {}
+    for queue in queues:
+        for warning in queue.warnings:
+            said.setdefault(warning, []).append(queue.name)
+    for warning, names in said.items():
+        who = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+        warnings.append(warning if len(names) == len(outcomes) else f"{who}: {warning}")
+    tables = frames.tables(queues, period) | {"set_aside": logs.set_aside} | (process.tables if process else {})
+    return Results(settings, logs, period, queues, failures, process, tables, tuple(warnings))

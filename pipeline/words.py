@@ -1,0 +1,48 @@
+"""Figures as they go into sentences."""
+
+from collections.abc import Sequence
+
+from ..models.quantities import Values
+from ..models.targets import Target
+from ..models.units import format_duration
+from .calendar import Ints, day_of
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """With more digits near the ends, where they matter."""
+    nearest_end = min(share, 1 - share)
+    return f"{share:.{0 if nearest_end < 5e-6 else 3 if nearest_end < 5e-4 else 2 if nearest_end < 0.01 else 1}%}"
+
+
+def listing(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def some_days(days: Ints) -> str:
+    named = [str(day_of(day)) for day in days[-4:]]
+    return listing(named) if len(days) <= 4 else f"{len(days):,} days (the latest are {listing(named)})"
+
+
+def shown(target: Target, value: Values) -> Values:
+    """A measure as people quote it, or back again: those on time rather than those late."""
+    return 1 - value if target.measure == "late" else value
+
+
+def achieved(target: Target, value: float) -> str:
+    """A value of a target's measure, such as "83.1% in 20 s"."""
+    within = format_duration(target.within or 0)
+    if target.measure.startswith("mean"):
+        return f"a {target.measure.replace('_', ' ')} of {format_duration(value)}"
+    return {
+        "late": f"{percent(1 - value)} in {within}",
+        "wait_tail": f"{percent(1 - value)} waiting at most {within}",
+        "response_tail": f"{percent(1 - value)} done within {within}",
+        "p_wait": f"{percent(value)} having to wait",
+        "p_block": f"{percent(value)} blocked",
+        "p_abandon": f"{percent(value)} giving up",
+        "utilization": f"{percent(value)} occupancy",
+    }[target.measure]
