@@ -12,6 +12,7 @@ import pandas as pd
 
 from .errors import InputError
 from .pipeline import stages
+from .pipeline.calendar import Grid
 from .pipeline.ingest import ingest
 from .pipeline.log import Logs
 from .pipeline.results import Failure, Results
@@ -22,7 +23,6 @@ from .reports.publish import locked, publish
 
 if TYPE_CHECKING:
     from .pipeline.backtest import Backtest
-    from .pipeline.calendar import Grid
 
 T = TypeVar("T")
 Log = str | os.PathLike[str] | pd.DataFrame
@@ -45,7 +45,7 @@ class Runner:
     def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
         return [function(item) for item in items]
 
-    def plan_queues(self, logs: Logs, period: "Grid", settings: Settings) -> list[stages.QueuePlan | Failure]:
+    def plan_queues(self, logs: Logs, period: Grid, settings: Settings) -> list[stages.QueuePlan | Failure]:
         outcomes: list[stages.QueuePlan | Failure] = []
         for log in logs.queues:
             self.progress("Planning queues", len(outcomes), len(logs.queues))

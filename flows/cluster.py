@@ -15,7 +15,12 @@ from prefect_dask import DaskTaskRunner
 
 from ..api import Progress
 from ..errors import InputError
+from ..pipeline.calendar import Grid
+from ..pipeline.log import Logs
+from ..pipeline.results import Failure
 from ..pipeline.settings import Settings
+from ..pipeline.settings.load import anchored
+from ..pipeline.stages import QueuePlan
 from .server import is_reachable, send_records
 from .tasks import Job, TaskRunner
 
@@ -31,6 +36,9 @@ class ClusterRunner(TaskRunner):
     def __init__(self, dask: DaskTaskRunner, progress: Progress) -> None:
         super().__init__(progress)
         self.dask = dask
+
+    def plan_queues(self, logs: Logs, period: Grid, settings: Settings) -> list[QueuePlan | Failure]:
+        return super().plan_queues(logs, period, anchored(settings))
 
     def perform(self, jobs: Sequence[Job]) -> Iterator[Any]:
         futures = [self.dask.submit(job, {"work": work}) for job, work in jobs]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from math import ceil
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from prefect import Task, task
 from prefect.cache_policies import NONE
@@ -11,12 +11,10 @@ from prefect.states import State
 
 from ..api import Runner
 from ..pipeline import stages
+from ..pipeline.calendar import Grid
 from ..pipeline.log import Logs
 from ..pipeline.results import Failure
 from ..pipeline.settings import Settings
-
-if TYPE_CHECKING:
-    from ..pipeline.calendar import Grid
 
 T = TypeVar("T")
 Job = tuple[Task[Any, Any], Callable[[], Any]]
@@ -74,12 +72,9 @@ class TaskRunner(Runner):
         result: T = as_task(_name(function), subject)(partial(function, *args, **kwargs))
         return result
 
-    def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-        return self._spread(_name(function), function, list(items))
-
-    def plan_queues(self, logs: Logs, period: "Grid", settings: Settings) -> list[stages.QueuePlan | Failure]:
+    def plan_queues(self, logs: Logs, period: Grid, settings: Settings) -> list[stages.QueuePlan | Failure]:
         if len(logs.queues) > self.few_queues:
-            return self._spread("plan queue", partial(_plan_queue, period, settings), logs.queues)
+            return self.map(partial(stages.plan_queue, period=period, settings=settings), logs.queues)
         outcomes: list[stages.QueuePlan | Failure] = []
         for log in logs.queues:
             self.progress("Planning queues", len(outcomes), len(logs.queues))
@@ -90,7 +85,8 @@ class TaskRunner(Runner):
         """The jobs' results, in order."""
         return (job(work) for job, work in jobs)
 
-    def _spread(self, name: str, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        name, items = _name(function), list(items)
         size = ceil(len(items) / MOST_TASKS) or 1
         jobs = []
         for first in range(0, len(items), size):
@@ -106,7 +102,3 @@ class TaskRunner(Runner):
             error.add_note(_RETRIED)
             raise
         return results
-
-
-def _plan_queue(period: "Grid", settings: Settings, log: Any) -> stages.QueuePlan | Failure:
-    return stages.plan_queue(log, period, settings)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,11 +17,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
+from ..pipeline.changes import TABLES, Previous
 from ..pipeline.log import Logs
 from ..pipeline.results import Results
 from ..pipeline.settings import Settings
 from ..pipeline.tables import schema
-from .publish import FORMAT_VERSION
+from .publish import FORMAT_VERSION, last_run
 
 ALWAYS = ("staffing", "estimates", "models", "history", "set_aside", "backtest")  # the others, when they have rows
 AS_CSV = ("staffing", "shifts", "backtest")
@@ -49,16 +51,17 @@ def describe(command: str, settings: Settings, logs: Logs, warnings: tuple[str, 
 
 
 def describe_plan(command: str, results: Results) -> dict[str, Any]:
-    rows = {log.name: log for log in results.logs.queues}
     return describe(command, results.settings, results.logs, results.warnings) | {
         "complete": results.complete,
         "interval_seconds": float(results.period.interval),
+        "newest_row_epoch_seconds": float(max(log.last for log in results.logs.queues)),
         "queues": [
             {
                 "queue": queue.name,
                 "targets_met": bool(queue.targets_met),
                 "summary": queue.summary,
-                "newest_row_epoch_seconds": float(rows[queue.name].last),
+                "notes": list(queue.notes),
+                "newest_row_epoch_seconds": float(queue.log.last),
             }
             for queue in results.queues
         ],
@@ -90,6 +93,17 @@ def contents(frames: Mapping[str, pd.DataFrame], run: Mapping[str, Any], others:
                 files[f"{name}.csv"] = _csv(table)
     listed = {**run, "files": sorted([*files, "run.json"])}
     return files | {"run.json": json.dumps(listed, indent=2, allow_nan=False).encode() + b"\n"}
+
+
+def previous(out: Path) -> Previous | None:
+    """The latest run, to compare with. A demo is not comparable, and nor is a run that someone has damaged."""
+    run = last_run(out)
+    if run is None or run["command"] == "demo":
+        return None
+    try:
+        return Previous(run, {name: pq.read_table(out / "latest" / f"{name}.parquet").to_pandas() for name in TABLES})
+    except (FileNotFoundError, pa.ArrowInvalid):
+        return None
 
 
 def _parquet(table: pa.Table) -> bytes:

@@ -55,6 +55,16 @@ def load(config: Path | None = None, **overrides: Any) -> Settings:
     return settings.model_copy(update={"queues": queues})
 
 
+def anchored(settings: Settings) -> Settings:
+    """The same settings for a process that works in another folder."""
+
+    def absolute(table: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: Path(value).absolute() if key in _PATHS and value else value for key, value in table.items()}
+
+    queues = {name: absolute(table) for name, table in settings.queues.items()}
+    return settings.model_copy(update=absolute(dict(settings)) | {"queues": queues})
+
+
 def _read(config: Path, overridden: Iterable[str]) -> dict[str, Any]:
     try:
         raw = config.read_bytes()

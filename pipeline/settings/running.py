@@ -24,7 +24,7 @@ class Publishing(Options):
 
 class Running(Publishing):
     stale_after: Duration | None = Field(
-        None, description="Warn when the newest row is older than this. The default allows the log's usual pauses."
+        None, description="Warn when the newest row is older than this. The default is 4d, or a longer horizon."
     )
     workers: int | None = Field(None, ge=1, le=256, description="Spread files and queues over this many processes.")
     dask: str | None = Field(None, description="Spread them over the Dask cluster at this address.")
