@@ -1,0 +1,165 @@
+"""Logs of every shape and form to each queue's visits or periods, in seconds.
+
+Each file is read on its own (read.py) into Parquet blocks that never change (parts.py), which a store may keep
+(store.py). The blocks are then joined and merged into queues (assemble.py), and stay on disk until they are used.
+"""
+
+import shutil
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ..log import Logs
+from ..process.arrivals import with_arrivals
+from ..settings import Settings
+from ..settings.reading import Reading
+from .assemble import Held, assemble
+from .files import File, find
+from .forms import save_frame
+from .parts import Entry
+from .read import PROGRESS, Job, OpenDates, read_file
+from .store import WORK, Store, options_hash
+from .times import DateEvidence
+
+__all__ = ["find", "ingest"]
+
+Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+Progress = Callable[[str, float, float], None]
+
+
+def ingest(
+    logs: Sequence[str | Path | pd.DataFrame],
+    settings: Settings,
+    folder: Path,
+    *,
+    keep: bool = False,
+    map: Map = lambda function, items: [function(item) for item in items],
+    progress: Progress = lambda *_: None,
+) -> Logs:
+    """Read logs, leaving their cleaned rows in `folder`. With `keep`, it is a store that later calls build on."""
+    reading = Reading.model_validate({name: getattr(settings, name) for name in Reading.model_fields})
+    paths = [log for log in logs if not isinstance(log, pd.DataFrame)]
+    if not logs:
+        raise InputError("no log was named; give a file, a folder or a glob")
+    files = find(paths, settings.out, may_be_empty=keep and (folder / "manifest.json").exists())
+    store = Store(folder.resolve())
+    try:
+        frames = [log for log in logs if isinstance(log, pd.DataFrame)]
+        files += [_as_file(frame, number, store.folder) for number, frame in enumerate(frames, 1)]
+        current, fresh = _read(files, store, reading, keep, map, progress)
+        past = _past(store, current, paths, reading) if keep else []
+        if keep and reading.retention:
+            latest = max((part.span[1] for entry in current + past for part in entry.parts), default=-np.inf)
+            store.expire(current + past, latest, reading.retention, current)
+        if keep:
+            store.commit()
+        result = assemble(
+            store.folder, _tables(current, [e for e in past if e in store.entries], store), fresh, reading
+        )
+    except BaseException:
+        shutil.rmtree(store.folder / WORK, ignore_errors=True)
+        raise
+    return with_arrivals(replace(result, warnings=(*store.warnings, *result.warnings)), store.folder / WORK)
+
+
+def _as_file(frame: pd.DataFrame, number: int, folder: Path) -> File:
+    path = folder / WORK / f"frame-{number}"
+    save_frame(frame, path)
+    return replace(File.at(path), name=f"DataFrame {number}")
+
+
+def _read(
+    files: list[File], store: Store, reading: Reading, keep: bool, spread: Map, progress: Progress
+) -> tuple[list[Entry], list[Entry]]:
+    """An entry for each file, and those of them that had to be read."""
+    options, current, jobs = options_hash(reading), list[Entry](), list[Job]()
+    for file in files:
+        entry, digest = store.find(file, options, reading.retention)
+        if entry:
+            current.append(entry)
+        else:
+            jobs.append(Job(file, reading, options, store.folder, WORK, len(files) == 1, keep, sha256=digest))
+
+    def run(jobs: list[Job]) -> list[Entry | OpenDates]:
+        sizes = np.cumsum([0, *(job.file.size for job in jobs)]).tolist()
+        before = {job.file: size for job, size in zip(jobs, sizes, strict=False)}
+        token = PROGRESS.set(lambda file, done: progress("Reading", before[file] + done * file.size, sizes[-1]))
+        try:
+            return spread(read_file, jobs) if jobs else []
+        finally:
+            PROGRESS.reset(token)
+
+    results = run(jobs)
+    fresh = [result for result in results if isinstance(result, Entry)]
+    if undecided := [(job, result) for job, result in zip(jobs, results, strict=True) if isinstance(result, OpenDates)]:
+        order = _date_order(undecided, current + fresh or store.entries)
+        fresh += [
+            entry for entry in run([replace(job, date_order=order) for job, _ in undecided]) if isinstance(entry, Entry)
+        ]
+    for entry in fresh:
+        store.add(entry, current + fresh)
+    return current + fresh, fresh
+
+
+def _date_order(undecided: list[tuple[Job, OpenDates]], others: list[Entry]) -> str:
+    """The order of dates that no one file tells: that of the other files, else what all of them show together."""
+    evidence = DateEvidence()
+    for _, dates in undecided:
+        evidence.absorb(dates.evidence)
+    shown = Counter(part.date_order for entry in others for part in entry.parts if part.date_order)
+    order = next(iter(shown)) if len(shown) == 1 else None
+    if order not in evidence.possible():
+        order = evidence.decided() or evidence.by_custom()
+    for job, dates in undecided:
+        if order is None or order not in dates.evidence.possible():
+            raise InputError(
+                f"{job.file.name}: {dates.example!r} could be day first or month first, and no other date tells; "
+                "give --date-order dmy or --date-order mdy"
+            )
+    return str(order)
+
+
+def _past(store: Store, current: list[Entry], named: list[str | Path], reading: Reading) -> list[Entry]:
+    """What the store holds of files that have since changed or gone from the places that are named now."""
+    present = {entry.path for entry in current}
+    places = [Path(log).expanduser() for log in named]
+    folders = {Path(path).parent for path in present}
+    past, left_out = [], []
+    for entry in store.entries:
+        path = Path(entry.path)
+        if entry in current or not any(part.blocks for part in entry.parts):
+            continue
+        nearby = path.parent in folders or any(
+            place.resolve() in path.parents or path.match(str(place.resolve())) for place in places
+        )
+        belongs = entry.path in present or (nearby and not path.exists())
+        (past if belongs and entry.timezone == reading.timezone else left_out).append(entry)
+    if left_out:
+        store.warnings.append(
+            f"The store also holds rows of {left_out[0].name}"
+            + (f" and {len(left_out) - 1:,} more" if len(left_out) > 1 else "")
+            + ", which this run does not name or which were read in another time zone; they were not used."
+        )
+    return past
+
+
+def _tables(current: list[Entry], past: list[Entry], store: Store) -> list[Held]:
+    """Rows that were read with other options, and cannot be read again, serve only for the time before the rest."""
+    options = {entry.options for entry in current}
+    stale = [entry for entry in past if options and entry.options not in options]
+    firsts = [part.span[0] for entry in current + past if entry not in stale for part in entry.parts]
+    if stale:
+        store.warnings.append(
+            f"{stale[0].name} has changed or gone since the reading options changed, so its rows stay as they were read."
+        )
+    return [
+        Held(entry.name + part.name, part, entry, min(firsts, default=np.inf) if entry in stale else np.inf)
+        for entry in current + past
+        for part in entry.parts
+    ]

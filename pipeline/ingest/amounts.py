@@ -1,0 +1,112 @@
+"""Numbers and durations, however they are spelt."""
+
+import re
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from .cells import Array, cast, digits_at, is_number, number, numpy, shapes, text
+from .names import unit_seconds
+
+_GROUPED = r"9{1,3}(?P<group>[.,' ’\u00a0\u202f])999(?:(?P=group)999)*(?!9)"
+_NUMBER = re.compile(rf"(?:{_GROUPED}|9*)(?:(?P<mark>[.,])(?P<fraction>9*))?")
+_EITHER = re.compile(r"9{1,3}[.,]999")
+_CLOCK = re.compile(r"(?:(9+)(?: ?d(?:ays?)?,? ?|[-.: ])(?=9+:9+:9))?(9*):(99?)(?::(99?))?([.,]9+)?")
+_PART = re.compile(r"(9[9.,]*) ?([^\W\d]+)\.?,? ?")
+
+
+class Term(NamedTuple):
+    digits: range
+    decimals: int
+    seconds: float | None  # None for a bare number, whose unit is the column's
+
+
+class Spelling(NamedTuple):
+    kind: str  # "number", "share", "clock", "pair" (3:05, which may be minutes or hours) or "words"
+    terms: tuple[Term, ...]
+    sign: int
+
+
+def _term(shape: str, start: int, end: int, decimal: str, seconds: float | None) -> Term | None:
+    written = shape[start:end]
+    match = _NUMBER.fullmatch(written)
+    if not match or (match["mark"] and match["mark"] == match["group"]):
+        return None
+    decimals = 3 if _EITHER.fullmatch(written) and decimal in written else len(match["fraction"] or "")
+    return Term(digits_at(shape, (start, end)), decimals, seconds)
+
+
+@lru_cache(maxsize=4096)
+def spelling(shape: str, decimal: str = ".", pair: float = 1.0) -> Spelling | None:
+    sign = -1 if shape.startswith(("-", "−")) else 1
+    shape = shape.lstrip("+-−").lower()
+    if term := _term(shape, 0, len(shape.rstrip("% ")), decimal, 0.01 if shape.endswith("%") else None):
+        return Spelling("share" if term.seconds else "number", (term,), sign)
+    if clock := _CLOCK.fullmatch(shape):
+        last = 1.0 if clock[4] or clock[5] else pair
+        scales = (86400.0, 3600.0, 60.0, 1.0, 1.0) if clock[4] else (0.0, 60 * last, last, 0.0, last)
+        terms = tuple(
+            Term(digits_at(shape, clock.span(group)), len(clock[5]) - 1 if group == 5 else 0, scale)
+            for group, scale in enumerate(scales, 1)
+            if clock[group]
+        )
+        return Spelling("clock" if clock[4] else "pair", terms, sign)
+    shape = re.sub(r"^pt?(?=9)|(?<=d)t(?=9)", "", shape)  # ISO 8601: PT3M5S
+    parts = list(_PART.finditer(shape))
+    worded = [(unit := unit_seconds(part[2])) and _term(shape, *part.span(1), decimal, unit) for part in parts]
+    if parts and all(worded) and not _PART.sub("", shape):
+        return Spelling("words", tuple(term for term in worded if term), sign)
+    return None
+
+
+def amounts(cells: pa.Array, unit: float = 1.0, decimal: str = ".", pair: float = 1.0) -> Array:
+    """Each cell's value, or NaN. A bare number counts in `unit`, and the 05 of 3:05 in `pair`."""
+    if pa.types.is_duration(cells.type):
+        return np.asarray(numpy(cells) / np.timedelta64(1, "s"))
+    if is_number(cells):
+        plain = cells.cast(pa.float64(), safe=False)
+    else:
+        plain = cast(text(cells), pa.float64()) if decimal == "." else None
+    if plain is not None:
+        values = numpy(plain) * unit
+    else:
+        values = np.full(len(cells), np.nan)
+        for spelt, rows, digits in shapes(cells, partial(spelling, decimal=decimal, pair=pair)):
+            terms = (number(digits, at) / 10.0**decimals * (seconds or unit) for at, decimals, seconds in spelt.terms)
+            values[rows] = spelt.sign * sum(terms)
+        for at in _scientific(cells, values):
+            values[at] = float(cells[at].as_py().replace(",", ".")) * unit
+    values[np.isinf(values)] = np.nan
+    return np.asarray(values)
+
+
+def _scientific(cells: pa.Array, values: Array) -> list[int]:
+    failed = np.flatnonzero(np.isnan(values))
+    if len(failed) == cells.null_count:
+        return []
+    found = shapes(cells.take(failed), partial(re.fullmatch, r"[+-]?9+(?:[.,]9*)?[eE][+-]?9+"))
+    return [int(at) for _, rows, _ in found for at in failed[rows]]
+
+
+def decimal_mark(values: list[str]) -> str | None:
+    """The decimal mark that a column shows; None if it has no marks, and '?' if 1,234 could be either."""
+    votes, open_marks, whole = {".": 0, ",": 0}, set(), 0
+    for value in values:
+        marks = re.findall(r"[.,]", value)
+        if not marks:
+            whole += bool(re.fullmatch(r"\d{1,3}", value))
+        elif re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", value):
+            open_marks.add(marks[0])
+        elif len(marks) > 1 and len(set(marks)) == 1:
+            votes["," if marks[0] == "." else "."] += 1
+        else:
+            votes[marks[-1]] += 1
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    if not open_marks:
+        return None
+    if len(values) >= 10 and whole >= len(values) / 10:  # 987 beside 1.234: the mark groups thousands
+        return "," if open_marks == {"."} else "."
+    return "." if open_marks == {"."} else "?"

@@ -1,0 +1,150 @@
+"""What reading a table leaves behind: Parquet files by queue and date, and a record of them."""
+
+import re
+import secrets
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from hashlib import sha256
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from .cells import Array, numpy
+from .rows import CHUNK, Rows, concat, size, take
+from .times import DAY
+
+OUR_FILE = re.compile(r"[0-9a-f]{16}\.parquet")
+
+
+@dataclass(frozen=True)
+class Block:
+    """One Parquet file: rows of one queue, in time order."""
+
+    queue: str
+    path: str  # within the store
+    rows: int
+    first: float
+    last: float
+
+    def load(self, folder: Path) -> Rows:
+        with pq.ParquetFile(folder / self.path) as file:
+            table = file.read(use_threads=False)
+        rows = {
+            name: numpy(table[name].chunk(0) if table[name].num_chunks == 1 else table[name].combine_chunks())
+            for name in table.column_names
+        }
+        return rows | {"arrival": rows["arrival"].view(np.int64) / 1e6}
+
+
+@dataclass
+class Part:
+    """One table, read. read = the rows in its blocks + skipped + set_aside."""
+
+    name: str  # what follows the file's name: a sheet, or a member of a zip file
+    shape: str
+    # What its rows are: visits; arrivals alone; starts (of services, with no arrival); services (with no time at
+    # all); events; or periods.
+    holds: str
+    columns: dict[str, str] = field(default_factory=dict)
+    formats: dict[str, str] = field(default_factory=dict)
+    read: int = 0
+    skipped: int = 0
+    set_aside: int = 0
+    blocks: list[Block] = field(default_factory=list)
+    faults: str | None = None  # a Parquet file of line and reason
+    clock: str = "wall"  # or "true", where the log or the options give offsets
+    offsets: list[tuple[float, int]] = field(default_factory=list)  # instants, and the offset that each had
+    zone: str | None = None  # where a typed column names it
+    date_order: str | None = None
+    length: float | None = None  # of a report's periods
+    absent: dict[str, str] = field(default_factory=dict)
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    tallies: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def rows(self) -> int:
+        return sum(block.rows for block in self.blocks)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return min((b.first for b in self.blocks), default=np.inf), max((b.last for b in self.blocks), default=-np.inf)
+
+    def files(self) -> list[str]:
+        return [block.path for block in self.blocks] + ([self.faults] if self.faults else [])
+
+
+@dataclass(eq=False)
+class Entry:
+    """One file, as it was when it was read."""
+
+    name: str
+    path: str
+    stamp: str
+    sha256: str
+    bytes: int
+    options: str  # a hash of the reading options
+    timezone: str | None
+    parts: list[Part]
+    cut_to: float | None = None  # the retention that deleted some of its rows
+
+    def files(self) -> list[str]:
+        return [path for part in self.parts for path in part.files()]
+
+
+def _new_name() -> str:
+    """No two attempts at a task write the same file, so one that dies or lingers harms no other."""
+    return f"{secrets.token_hex(8)}.parquet"
+
+
+def home(block: Block, holds: str) -> str:
+    """Where a block belongs in the store. Any name of a queue gives one harmless folder."""
+    name = quote(block.queue, safe="").replace(".", "%2E").replace("~", "%7E")
+    if len(name) > 120:
+        name = f"{re.sub('%.?$', '', name[:100])}-{sha256(block.queue.encode()).hexdigest()[:12]}"
+    day = np.datetime64(int(block.first // DAY), "D")
+    table = {"events": "events", "periods": "intervals", "services": "services"}.get(holds, "visits")
+    return f"{table}/queue={name}/date={day}/{Path(block.path).name}"
+
+
+def write_block(folder: Path, within: str, queue: str, rows: Rows) -> Block:
+    times = rows["arrival"]
+    table = pa.table(rows | {"arrival": np.rint(times * 1e6).astype(np.int64).view("datetime64[us]")})
+    path = f"{within}/{_new_name()}"
+    pq.write_table(
+        table, folder / path, use_dictionary=["outcome"], compression="none", write_statistics=False, store_schema=False
+    )
+    return Block(queue, path, len(times), float(np.rint(times[0] * 1e6) / 1e6), float(np.rint(times[-1] * 1e6) / 1e6))
+
+
+def by_date(chunks: Iterable[Rows], *, monthly: bool) -> Iterator[Rows]:
+    """Rows in time order, cut at each new day or month, and wherever a file would grow too large."""
+    held: list[Rows] = []
+    current = None
+    for chunk in chunks:
+        times = chunk["arrival"]
+        ends = (times[[0, -1]] // DAY).astype(np.int64).view("datetime64[D]").astype(f"M8[{'M' if monthly else 'D'}]")
+        dates = np.arange(ends[0], ends[1] + 2).astype("datetime64[s]").astype(np.int64)
+        cuts = np.searchsorted(times, dates)
+        for at in np.flatnonzero(np.diff(cuts)):
+            if held and (dates[at] != current or sum(map(size, held)) >= CHUNK // 2):
+                yield concat(held)
+                held = []
+            current = dates[at]
+            held.append(take(chunk, slice(cuts[at], cuts[at + 1])))
+    if held:
+        yield concat(held)
+
+
+def write_faults(folder: Path, within: str, faults: dict[str, list[Array]]) -> str | None:
+    if not faults:
+        return None
+    lines = [np.concatenate(pieces).astype(np.int64) for pieces in faults.values()]
+    reasons = pd.Categorical.from_codes(np.repeat(np.arange(len(lines)), list(map(len, lines))), list(faults))
+    path = f"{within}/{_new_name()}"
+    pq.write_table(pa.table({"line": np.concatenate(lines), "reason": reasons}), folder / path)
+    return path

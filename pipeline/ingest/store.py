@@ -1,0 +1,204 @@
+"""The folder of cleaned rows. Its files never change, and one manifest, replaced whole, says which of them count.
+
+So a run that is killed, or that fills the disk, leaves the store as it was or as it should be, and the next run
+sweeps up.
+"""
+
+import json
+import os
+import shutil
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from ...errors import InputError
+from ..settings.reading import Reading
+from .files import File
+from .parts import OUR_FILE, Block, Entry, Part, home, write_block
+from .rows import take
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+WORK = "_work"  # what the current run is writing, and what it derived
+_TABLES = ("visits", "events", "intervals", "services", "set_aside")
+
+
+@dataclass
+class Manifest:
+    format_version: int
+    files: list[Entry]
+
+
+def options_hash(reading: Reading) -> str:
+    """Of the options that change what a file's rows become."""
+    options = reading.model_dump(mode="json", exclude={"history", "retention"}, exclude_defaults=True)
+    return sha256(json.dumps(options, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.warnings: list[str] = []
+        self.entries = self._load()
+        shutil.rmtree(folder / WORK, ignore_errors=True)
+        (folder / WORK).mkdir(parents=True, exist_ok=True)
+
+    def _load(self) -> list[Entry]:
+        path = self.folder / MANIFEST
+        if not path.exists():
+            return []
+        try:
+            content = json.loads(path.read_bytes())
+            if content["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{self.folder} is a store of format version {content['format_version']}, and this queuecast "
+                    f"reads up to version {FORMAT_VERSION}; upgrade queuecast, or give another --out"
+                )
+            entries = TypeAdapter(Manifest).validate_python(content).files
+        except (json.JSONDecodeError, UnicodeDecodeError, ValidationError, KeyError, TypeError):
+            raise InputError(
+                f"{path} is damaged; restore it from a backup, or move {self.folder} away to start a new store"
+            ) from None
+        whole = [entry for entry in entries if all(map(self._is_whole, entry.files()))]
+        for entry in entries:
+            if entry not in whole and not Path(entry.path).exists():
+                self.warnings.append(f"{entry.name} is gone and its rows in the store are damaged, so they are lost")
+        return whole
+
+    def _is_whole(self, path: str) -> bool:
+        try:
+            with (self.folder / path).open("rb") as file:
+                file.seek(-4, os.SEEK_END)
+                return file.read() == b"PAR1"
+        except OSError as error:
+            if isinstance(error, FileNotFoundError) or error.errno == 22:
+                return False
+            raise
+
+    def find(self, file: File, options: str, retention: float | None) -> tuple[Entry | None, str | None]:
+        """The entry that already holds this file's content, and the file's hash if it had to be taken."""
+        same = [entry for entry in self.entries if entry.options == options and entry.bytes == file.size]
+        same = [entry for entry in same if (entry.cut_to or np.inf) >= (retention or np.inf)]
+        for entry in same:
+            if entry.stamp == file.stamp and entry.path == str(file.path):
+                entry.name = file.name
+                return entry, None
+        digest = file.sha256() if same else None
+        for entry in same:
+            if entry.sha256 == digest and (entry.path == str(file.path) or self._has_moved(entry, file)):
+                entry.name, entry.path, entry.stamp = file.name, str(file.path), file.stamp
+                return entry, digest
+        return None, digest
+
+    @staticmethod
+    def _has_moved(entry: Entry, file: File) -> bool:
+        """Rotated or renamed, and not copied. A file that takes a date or a column from its path is read anew."""
+        old = Path(entry.path)
+        if old.parent != file.path.parent or any(
+            part.assumptions and "its name" in part.assumptions[0] for part in entry.parts
+        ):
+            return False
+        return not old.exists() or (File.at(old).stamp != entry.stamp and File.at(old).sha256() != entry.sha256)
+
+    def add(self, new: Entry, current: Iterable[Entry]) -> None:
+        """Take in a file's new content, and let it replace what it revises of the file's earlier contents."""
+        held = set(map(id, current))
+        for old in list(self.entries):
+            if id(old) in held:
+                continue
+            if old.sha256 == new.sha256 and (old.path == new.path or not Path(old.path).exists()):
+                self.entries.remove(old)
+            elif old.path == new.path:
+                for part in old.parts:
+                    for later in new.parts:
+                        if part.blocks and later.blocks and (part.name, part.holds) == (later.name, later.holds):
+                            self._revise(part, later)
+                if not any(part.blocks for part in old.parts):
+                    self.entries.remove(old)
+        self.entries.append(new)
+
+    def _revise(self, old: Part, new: Part) -> None:
+        """A file that grew, slid on or was corrected speaks for the time that it covers. One that was rotated does not."""
+        (old_first, old_last), (first, last) = old.span, new.span
+        near = min(0.05 * (old_last - old_first), 6 * 3600)
+        if abs(first - old_first) <= near and abs(last - old_last) <= near:
+            old.blocks = []
+            return
+        inside = again = 0
+        for block in old.blocks:
+            if block.last >= first and block.first <= last:
+                times = block.load(self.folder)["arrival"]
+                times = times[(times >= first) & (times <= last)]
+                beside = [
+                    b for b in new.blocks if b.queue == block.queue and b.last >= block.first and b.first <= block.last
+                ]
+                inside += len(times)
+                again += int(
+                    np.isin(times, np.concatenate([[], *(b.load(self.folder)["arrival"] for b in beside)])).sum()
+                )
+        if inside >= old.rows / 10 and again >= inside / 2:
+            self._drop(old, first, last)
+
+    def _drop(self, part: Part, first: float, last: float) -> None:
+        """Forget a part's rows between two times, as if they had never been read."""
+        before, blocks = part.rows, list[Block]()
+        for block in part.blocks:
+            if block.last < first or block.first > last:
+                blocks.append(block)
+            elif block.first < first or block.last > last:
+                rows = block.load(self.folder)
+                rows = take(rows, (rows["arrival"] < first) | (rows["arrival"] > last))
+                blocks.append(write_block(self.folder, WORK, block.queue, rows))
+        part.blocks = blocks
+        part.read -= before - part.rows
+
+    def expire(self, entries: Iterable[Entry], latest: float, retention: float, current: Iterable[Entry]) -> None:
+        """Delete rows older than a time. A file that is still there is remembered, so that it is not read again."""
+        before = min(latest, time.time()) - retention
+        held = set(map(id, current))
+        for entry in entries:
+            for part in entry.parts:
+                if part.holds != "services" and part.span[0] < before:
+                    rows = part.rows
+                    part.blocks = [block for block in part.blocks if block.last >= before]
+                    part.skipped += rows - part.rows
+                    entry.cut_to = retention if rows > part.rows else entry.cut_to
+            if id(entry) not in held and not any(part.blocks for part in entry.parts):
+                self.entries.remove(entry)
+
+    def commit(self) -> None:
+        for entry in self.entries:
+            for part in entry.parts:
+                part.blocks = [replace(b, path=self._settle(b.path, home(b, part.holds))) for b in part.blocks]
+                part.faults = part.faults and self._settle(part.faults, f"set_aside/{Path(part.faults).name}")
+        draft = self.folder / WORK / MANIFEST
+        draft.write_bytes(TypeAdapter(Manifest).dump_json(Manifest(FORMAT_VERSION, self.entries)))
+        self._settle(f"{WORK}/{MANIFEST}", MANIFEST)
+        self.sweep()
+
+    def _settle(self, path: str, place: str) -> str:
+        if not path.startswith(WORK):
+            return path
+        with (self.folder / path).open("rb+") as file:
+            os.fsync(file.fileno())
+        (self.folder / place).parent.mkdir(parents=True, exist_ok=True)
+        (self.folder / path).replace(self.folder / place)
+        return place
+
+    def sweep(self) -> None:
+        """Delete the files that we wrote and that the manifest does not name, and nothing else."""
+        named = {self.folder / path for entry in self.entries for path in entry.files()}
+        for table in _TABLES:
+            for parent, _, names in os.walk(self.folder / table, topdown=False):
+                for path in (Path(parent, name) for name in names if OUR_FILE.fullmatch(name)):
+                    if path not in named:
+                        path.unlink()
+                if "=" in Path(parent).name:
+                    with suppress(OSError):
+                        Path(parent).rmdir()

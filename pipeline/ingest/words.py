@@ -1,0 +1,192 @@
+"""The words that exports use. Everything that detection knows of names is here, and nothing else is.
+
+Phrases are separated by commas, the best first. Case, accents, spaces and punctuation do not matter.
+"""
+
+# Dropped from a header before it is looked up as a time or a duration: "Call Start Time (UTC)" is "start".
+TIME_FILLERS = """time, times, timestamp, datetime, date, stamp, ts, dt, dttm, tm, at, on, t, utc, gmt, local, epoch,
+    unix, iso, duration, length, dur, spent, zeit, uhrzeit, datum, dauer, heure, duree, temps, hora, fecha, tiempo,
+    duracion, tempo, data, tijd, h, hh, mm, ss, dd, yy, yyyy"""
+FILLERS = """total, of, the, in, for, is, was, de, d, du, avg, average, mean, call, calls, contact, contacts, job, ticket,
+    request, req, patient, customer, client, caller, order, task, session, visit, interaction, chat, conversation,
+    issue, incident, vehicle, car, build, run, query, anruf, appel, llamada"""
+# A header with one of these is about something else than what happened to this customer.
+VETOES = """expected, estimated, predicted, forecast, planned, scheduled, appointment, appt, target, sla, due, max,
+    maximum, min, minimum, longest, limit, threshold, inter, previous, prev, next, last, birth, updated, modified,
+    shift, rate, level, count, id, ivr, cpu, outbound, within, export, exported, report, score, rating, percent"""
+
+HEADERS = {
+    "arrival": """arrival, arrived, arrive, arrivals, arr, enqueue, enqueued, queued, queue entry, queue enter,
+        enter queue, entered queue, queue entered, queue start, queue join, joined queue, join, joined, wait start,
+        offered, check in, checked in, checkin, sign in, submit, submitted, submission, received, receive, created,
+        create, creation, opened, open, entered, entry, enter, initiation, initiated, registration, registered,
+        requested, reported, issued, logged, placed, origination, setup, queue, plug in, time in, in time, ankunft,
+        ankunfts, eingang, erstellt, arrivee, llegada, chegada, arrivo, aankomst""",
+    "start": """service start, start service, service started, service begin, service begins, begin service,
+        service began, answer, answered, connected to agent, agent connect, agent answer, connect, connected,
+        connection, talk start, pickup, picked up, accepted, seen, seen by provider, seen by doctor, called, served,
+        consultation start, consult start, treatment start, processing start, work start, work started, dequeue,
+        dequeued, queue exit, assigned, dispatched, first response, service, angenommen, debut service""",
+    # The start of the service, or of the whole visit where another column tells of the wait.
+    "begin": "start, started, begin, began, starting, beginn, anfang, debut, inicio, inizio",
+    "end": """service end, end service, service ended, service ends, service finish, service complete, end, ended,
+        finish, finished, complete, completed, completion, done, departure, departed, depart, dep, disconnect,
+        disconnected, hangup, hung up, talk end, consultation end, consult end, treatment end, resolved, solved,
+        resolution, closed, close, check out, checked out, discharge, discharged, exit, left, leave, stop, stopped,
+        release, released, plug out, drop off, time out, out time, ende, abfahrt, fin, salida, fim, fine, einde""",
+    "gave_up": "abandon, abandoned, abandonment, to abandon, abandon wait, gave up, reneged, renege",
+    "time": "timestamp, datetime, date time, event, time, ts, when, occurred, clock, zeitstempel, horodatage",
+    "interval": """interval start, interval, period start, period, half hour, quarter hour, slot, time slot, bucket,
+        start interval, interval begin, start, from, hour, hour day, intervall, intervalle, intervalo""",
+    "interval_end": "interval end, period end, end interval, interval ending, hour ending",
+    "date": "date, day, datum, tag, jour, fecha, data, dia",
+    "wait": """wait, waiting, waited, queue wait, wait queue, speed answer, answer speed, asa, to answer, queue,
+        queued, queueing, queuing, queue delay, delay, q, answer, pending, warte, wartezeit, attente, espera, attesa,
+        wacht""",
+    "ring": "ring, ringing, alert, alerting",
+    "service": """handle, handling, aht, service, serving, svc, processing, process, execution, exec, runtime, running,
+        run time, work, consultation, consult, treatment, repair, holding, charging, charge, busy, bearbeitung,
+        bearbeitungs, bediendauer, traitement, servicio, atencion, atendimento""",
+    "talk": """talk, talking, att, agent interaction, agent talk, acd, billsec, bill, connected, conversation time,
+        conversation duration, gesprach, gesprachs""",
+    "hold": "hold, held, on hold",
+    "wrap_up": "wrap up, wrap, acw, after work, after call work, after contact work, post work, nachbearbeitung",
+    "sojourn": """sojourn, system, response, latency, turnaround, stay, los, dwell, total, lead, cycle, resolution,
+        to resolve, end to end""",
+    # The service, or the whole visit where another column gives the service.
+    "duration": "duration, length, elapsed, time taken, took, dur, dauer, duree, duracion, duracao, durata, duur",
+    "offered": """offered, offered calls, calls offered, contacts offered, nco, presented, received, incoming, inbound,
+        queued, arrivals, arrived, volume, calls, contacts, requests, tickets, chats, jobs, visits, visitors,
+        customers, patients, orders, demand, count, n, anrufe, appels, llamadas""",
+    "answered": "answered, handled, acd, served, completed, accepted",
+    "abandoned": "abandoned, abandons, abandon, abandonment, abandonments, aban, abn, aband, missed, unanswered, lost",
+    "abandoned_share": """abandon rate, abandoned rate, abandonment rate, abandon pct, abandoned pct, pct abandoned,
+        percent abandoned, abandoned percent, abandon percent""",
+    "servers": """servers, agents, staff, staffed, on duty, servers on duty, agents on duty, staff on duty,
+        agents staffed, staffed agents, agents logged, logged agents, pos staff, positions, staffing, headcount,
+        workers, operators, tellers, counters, doctors, fte, agent count, server count, worker count, staff count,
+        pool size""",
+    "outcome": """outcome, disposition, result, status, state, final status, exit reason, end reason, termination,
+        status code, http status, response code, ergebnis, statut, resultat, estado, resultado, esito""",
+    "event": "event, event type, lifecycle transition, lifecycle, transition, verb, action, status, state, type",
+    "queue": """queue, queuename, csq, skill, split, split skill, skill group, pool, worker pool, hunt group,
+        ring group, acd group, workgroup, assignment group, agent group, partition, warteschlange, file attente, cola,
+        fila, coda, wachtrij""",
+    "activity": "activity, concept name, station, step, stage, operation, workstation, work center, work centre",
+    "server": """server, agent, answered by, handled by, served by, operator, worker, resource, org resource, assignee,
+        assigned to, teller, cashier, clerk, counter, desk, window, doctor, physician, provider, clinician, nurse,
+        technician, employee, staff, rep, representative, advisor, runner, executor, member, plug, connector, charger,
+        evse, bay, mitarbeiter, agente""",
+    "case": "case, case concept name, process instance, instance",
+    "id": """call, uniqueid, unique, ucid, contact, interaction, conversation, ticket, issue key, incident, job,
+        request, req, task, visit, encounter, session, id, uuid, number, key, order, chat, transaction, customer,
+        patient, client, item, entity""",
+    "direction": "direction, call type, type, initiation method, richtung, sens",
+}
+# A role that no header names outright goes to the only column that mentions one of these.
+CUES = {
+    "arrival": "arrival, arrived, enqueue, enqueued, created, submitted, received, check in",
+    "begin": "start, started, begin, answered, pickup",
+    "end": "end, ended, finish, finished, departure, completed, disconnect, discharge, drop off",
+    "wait": "wait, waiting, queueing, queuing",
+    "service": "service, handle, handling, processing, execution, consultation",
+    "talk": "talk",
+    "duration": "duration",
+}
+MOMENT_WORDS = "at, ts, timestamp, datetime, epoch"
+MEAN_WORDS = "avg, average, mean, aht, asa, att, per"
+SUM_WORDS = "total, sum, cumulative"
+# Dropped from a header before it is looked up as a label or a count: "Agent Name" is "agent".
+LABEL_FILLERS = "of, id, name, no, nr, num, number, n, code, ref, uuid, total, sum, flag, y, yes"
+
+# A column of yes and no, by its header: what yes means, and what no means.
+FLAGS = {
+    ("served", "abandoned"): "answered, served, handled, connected, seen, picked up",
+    ("abandoned", "either"): "abandoned, abandon, missed, unanswered, reneged, gave up, lwbs, left without being seen",
+    ("blocked", "either"): "blocked, rejected, busy, balked, refused, turned away",
+    ("either", "blocked"): "accepted, admitted",
+}
+YES = "yes, y, true, t, 1, 1.0, x, ja, j, oui, si, sim, wahr, vrai"
+NO = "no, n, false, f, 0, 0.0, nein, non, nao, nee, falsch, faux"
+
+OUTCOMES = {
+    "served": """served, answered, answer, handled, completed, complete, connected, done, finished, success,
+        successful, succeeded, ok, passed, processed, serviced, resolved, solved, closed, fixed, seen, treated,
+        attended, admitted, discharged, accepted, transferred, transfer, escalated, complete agent, complete caller,
+        out of memory, node fail, angenommen, beantwortet, bedient, erledigt, repondu, servi, traite, atendida,
+        atendido, contestada, risposta, beantwoord""",
+    "abandoned": """abandoned, abandon, abandonment, aband, aban, abn, missed, unanswered, not answered, no answer,
+        not served, unserved, unhandled, reneged, renege, gave up, hang, left, lwbs, left without being seen, walked out,
+        walkout, voicemail, voice mail, exit with timeout, exit with key, exit empty, aufgelegt, verpasst, abgebrochen,
+        abandonne, manque, abandonada, abandonado, perdida, abbandonata, gemist""",
+    "blocked": """blocked, block, busy, rejected, reject, refused, denied, balked, balk, turned away, full, queue full,
+        congestion, throttled, rate limited, shed, overflow, overflowed, pool exhausted, besetzt, abgewiesen, occupe,
+        rejete, ocupado, rechazada, 429, 503""",
+    # Abandoned if such rows show waits, and blocked if not.
+    "lost": "lost, dropped, drop",
+    # Served if the row shows a service, and abandoned if not.
+    "either": """cancelled, canceled, cancel, timeout, timed out, expired, aborted, killed, terminated, failed, failure,
+        fail, error, errored, hangup, hung up, disconnected, withdrawn, revoked, preempted, 408, 499""",
+    "unfinished": """open, new, pending, in progress, active, running, waiting, queued, on hold, hold, assigned,
+        reopened, to do, started""",
+    "skip": "no show, did not attend, spam, test, duplicate, merged, skipped",
+}
+NEGATIONS = "no, not, non, never, without, nicht, pas"
+
+EVENTS = {
+    "enqueue": """enqueue, enqueued, enter queue, queued, queue, arrival, arrive, arrived, enter, entered, join, joined,
+        offered, submit, submitted, received, created, opened, schedule, scheduled, check in, checked in""",
+    "start": """start, started, service start, start service, service started, begin, connect, connected, answer,
+        answered, dequeue, dequeued, picked up, running, in progress, processing, called""",
+    "end": """end, ended, service end, end service, service ended, complete, completed, complete agent, complete caller,
+        finish, finished, done, depart, departed, departure, exit, leave, left, served, resolved, closed, success,
+        succeeded, failed, failure, error, hangup, hung up, disconnect, disconnected, cancel, cancelled, canceled,
+        timeout, timed out, abort, aborted, ate abort, transfer, transferred, blind transfer, attended transfer,
+        check out, stop, stopped""",
+    "abandoned": """abandon, abandoned, renege, reneged, gave up, missed, withdraw, expired, exit with timeout,
+        exit with key, exit empty, leave empty""",
+    "blocked": "reject, rejected, block, blocked, busy, full, refused, balk, balked, drop, dropped, join empty",
+    "skip": """ring, ringing, ring no answer, ring canceled, hold, unhold, suspend, resume, assign, assigned, reassign,
+        login, logout, logoff, pause, unpause, pause all, unpause all, add member, remove member, agent login,
+        agent logoff, agent callback login, agent callback logoff, agent dump, agent called, agent attempt,
+        config reload, queue start, sys compat, did, info, penalty, wrapup start, heartbeat, comment, update""",
+}
+
+OUTBOUND = "outbound, outgoing, out, internal, ausgehend, sortant, saliente"
+INBOUND = "inbound, incoming, in, eingehend, entrant, entrante"
+TOTALS = "total, totals, grand total, subtotal, sum, summary, average, overall, gesamt, summe, totaal, totale"
+EMPTY = "na, n/a, #n/a, <na>, nan, nat, null, (null), none, nil, unknown, -, --, –, —, ?, \\n, #value!, #div/0!"
+NOBODY = "0, no server, no agent, nobody, unassigned"
+
+# Files with no header row whose columns are fixed by the system that writes them.
+ASTERISK_QUEUE_LOG = ("time", "callid", "queuename", "agent", "event")
+ASTERISK_CDR = """accountcode, src, dst, dcontext, clid, channel, dstchannel, lastapp, lastdata, start, answer, end,
+    duration, billsec, disposition, amaflags, uniqueid, userfield, peeraccount, linkedid, sequence"""
+
+MONTHS = (
+    "january januar janner janvier enero janeiro gennaio januari",
+    "february februar fevrier febrero fevereiro febbraio februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dezembro dicembre",
+)
+# Words that a date may carry and that add nothing to it.
+DATE_FILLERS = """mon, tue, tues, wed, thu, thur, thurs, fri, sat, sun, monday, tuesday, wednesday, thursday, friday,
+    saturday, sunday, mo, di, mi, do, fr, sa, so, t, at, of, de, st, nd, rd, th, uhr, 年, 月, 日"""
+# Hours east of Greenwich.
+ZONES = {
+    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
+    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"ist": 5.5, "sgt": 8, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+}
+# Tried first when a zone must be found for a log's offsets.
+COMMON_ZONES = """Europe/London, Europe/Paris, Europe/Athens, America/New_York, America/Chicago, America/Denver,
+    America/Los_Angeles, America/Halifax, America/Anchorage, America/Santiago, America/Sao_Paulo, Australia/Sydney,
+    Australia/Adelaide, Pacific/Auckland, Asia/Kolkata, Asia/Jerusalem"""
