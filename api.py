@@ -18,8 +18,9 @@ from .pipeline.log import Logs
 from .pipeline.results import Failure, Results
 from .pipeline.settings import Settings
 from .pipeline.settings.load import load
+from .pipeline.settings.running import NO_LOG
 from .reports import files, page
-from .reports.publish import locked, publish
+from .reports.publish import explained, locked, publish
 
 if TYPE_CHECKING:
     from .pipeline.backtest import Backtest
@@ -54,8 +55,9 @@ class Runner:
 
     def read(self, logs: Sequence[Log], settings: Settings, folder: Path, keep: bool = False) -> Logs:
         if not logs:
-            raise InputError("no log was given; name a file, a folder or a glob, or set `logs` in the config")
-        return self.step(ingest, logs, settings, folder, keep=keep, map=self.map, progress=self.progress)
+            raise InputError(NO_LOG)
+        with explained(folder):
+            return self.step(ingest, logs, settings, folder, keep=keep, map=self.map, progress=self.progress)
 
     def results(self, logs: Logs, settings: Settings) -> Results:
         period = self.step(stages.choose_period, logs, settings)

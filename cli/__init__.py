@@ -1,6 +1,7 @@
 """Arguments in, tables and messages out. Commands import what is heavy only when they run."""
 
 import io
+import signal
 import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated
@@ -8,9 +9,9 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from . import plan, terminal
+from . import inspect, plan, terminal
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED, TERMINATED = 2, 130, 143
 
 
 def _examples(*lines: str) -> str:
@@ -36,6 +37,7 @@ def _add(command: Callable[..., None], *examples: str) -> None:
 
 
 _add(plan.demo, "", "--out sample-plan")
+_add(inspect.inspect, "calls.csv", "exports/ --timezone Europe/Paris --write-config desk.toml")
 _add(
     plan.plan,
     'calls.csv --target "80% in 20s" --interval 30min --horizon 7d',
@@ -57,7 +59,9 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _common(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show it.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Takes the options that belong to no command."""
 
@@ -66,6 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with its status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a queue's name may not fit the terminal's code page
+    usual = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))  # so that temporary files are removed
     try:
         app(arguments, prog_name="queuecast")
     except InputError as error:
@@ -73,3 +78,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        signal.signal(signal.SIGTERM, usual)

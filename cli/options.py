@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, get_args
 import typer
 
 from ..errors import InputError
+from ..models.units import parse_duration, parse_share, spell_duration
 from ..pipeline.settings import Settings
 from ..pipeline.settings.load import flag, kind, load
 from ..pipeline.settings.planning import Period, Planning
@@ -79,22 +80,32 @@ def _parameter(name: str, annotation: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def _option(key: str) -> Any:
-    """Every flag is taken as text, so that the settings alone judge it."""
-    field, name = Settings.model_fields[key], flag(key)
+def explanation(key: str) -> str:
+    """What the help and the manual say of a flag."""
+    field = Settings.model_fields[key]
     shape, words = kind(field.annotation), field.description or ""
-    option = functools.partial(typer.Option, rich_help_panel=FLAGS[key], show_default=False)
-    if shape is bool:
-        return Annotated[bool | None, option(f"{name}/--no-{name[2:]}", help=words)]
-    metavar = _METAVARS.get(shape, "VALUE")
     if shape in (tuple, dict):
-        return Annotated[list[str] | None, option(name, metavar=metavar, help=f"{words} Repeatable.")]
+        return f"{words} Repeatable."
+    if shape is bool:
+        return f"{words} On, unless --no-{flag(key)[2:]} is given." if field.default else words
     if shape is Literal:
         choices = get_args(field.annotation)
-        words += f" One of {', '.join(get_args(choices[0]) or choices)}."
+        words += f" One of {', '.join(map(repr, get_args(choices[0]) or choices))}."
     if field.default:
-        words += f" Default: {str(field.default).removesuffix('.0')}."
-    return Annotated[str | None, option(name, metavar=metavar, help=words)]
+        parsers = [getattr(item, "func", None) for item in field.metadata]
+        show = spell_duration if parse_duration in parsers else "{:.0%}".format if parse_share in parsers else str
+        words += f" Default: {show(field.default)}."
+    return words
+
+
+def _option(key: str) -> Any:
+    """Every flag is taken as text, so that the settings alone judge it."""
+    shape, name = kind(Settings.model_fields[key].annotation), flag(key)
+    option = functools.partial(typer.Option, help=explanation(key), rich_help_panel=FLAGS[key], show_default=False)
+    if shape is bool:
+        return Annotated[bool | None, option(f"{name}/--no-{name[2:]}")]
+    taken = list[str] | None if shape in (tuple, dict) else str | None
+    return Annotated[taken, option(name, metavar=_METAVARS.get(shape, "VALUE"))]
 
 
 def _value(key: str, typed: Any) -> Any:

@@ -8,7 +8,7 @@ import typer
 from .. import flows
 from ..errors import InputError
 from ..pipeline.settings import Settings
-from ..pipeline.settings.running import Publishing, Running
+from ..pipeline.settings.running import NO_LOG, Publishing, Running
 from ..reports.publish import last_run
 from . import terminal
 from .options import FLAGS, with_options
@@ -37,6 +37,10 @@ def plan(settings: Settings) -> None:
 def run(settings: Settings, config: Path | None, overrides: dict[str, Any]) -> None:
     """Plan as a recorded Prefect flow run, which keeps a store and reads only what is new."""
     _check(settings)
+    from ..pipeline.ingest import find
+
+    if not (settings.out / "store").exists():
+        find(settings.logs, settings.out)
     _conclude(_launch("plan_flow", **_parameters(config, overrides)))
 
 
@@ -94,7 +98,7 @@ def backtest(settings: Settings) -> None:
 def _check(settings: Settings) -> None:
     """Refuse what can be refused before a server is started."""
     if not settings.logs:
-        raise InputError("no log was given; name a file, a folder or a glob, or set `logs` in the config")
+        raise InputError(NO_LOG)
     last_run(settings.out)
 
 

@@ -21,7 +21,7 @@ from ..pipeline.changes import compare
 from ..pipeline.settings import Settings
 from ..pipeline.settings.load import load
 from ..reports import files
-from ..reports.publish import last_run, locked, publish
+from ..reports.publish import explained, last_run, locked, publish
 from .artifact import markdown
 from .tasks import TaskRunner
 
@@ -40,10 +40,10 @@ def plan_flow(config: str | None = None, options: dict[str, Any] | None = None) 
     _cancel_backlog()
     with locked(out, settings.lock_timeout, lambda: progress(f"Waiting for another run to finish with {out}", 0, 0)):
         last_run(out)
-        with _runner(settings) as runner:
-            logs = runner.read(settings.logs, settings, out.absolute() / "store", keep=True)
+        with _runner(settings) as runner, explained(out):
+            logs = runner.read(settings.logs, settings, out / "store", keep=True)
             results = runner.results(logs, settings)
-        changes, warnings = runner.step(compare, results, files.previous(out))
+            changes, warnings = runner.step(compare, results, files.previous(out))
         results = replace(results, warnings=(*warnings, *results.warnings))
         return _publish(runner, Plan(results, files.describe_plan("run", results) | {"changes": changes}))
 

@@ -91,7 +91,8 @@ class TaskRunner(Runner):
         jobs = []
         for first in range(0, len(items), size):
             batch = items[first : first + size]
-            subject = str(getattr(batch[0], "name", first + 1)) + f" and {len(batch) - 1} more" * (len(batch) > 1)
+            named = getattr(batch[0], "file", batch[0])  # a file to read, or a queue
+            subject = named.name + f" and {len(batch) - 1} more" * (len(batch) > 1)
             jobs.append((as_task(name, subject), partial(_each, function, batch)))
         results: list[T] = []
         try:

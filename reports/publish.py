@@ -5,6 +5,7 @@ Whatever stops the process, readers see whole runs only, and the next run clears
 """
 
 import ctypes
+import errno
 import json
 import os
 import shutil
@@ -22,14 +23,15 @@ FORMAT_VERSION = 1
 
 
 @contextmanager
-def explained(out: Path) -> Iterator[None]:
+def explained(folder: Path) -> Iterator[None]:
     """Turn a fault of the disk into one message."""
     try:
         yield
     except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         raise InputError(
-            f"cannot write to {error.filename or out}: {error.strerror or error}. Nothing was published, and the last "
-            "run is untouched; free some space, check the permissions, or give another --out"
+            f"{error.filename or folder}: {error.strerror or error}. Nothing was published, and the last run is "
+            f"untouched; {'free some space there' if is_full else 'check the path and its permissions'}, and run again"
         ) from error
 
 
@@ -61,7 +63,8 @@ def last_run(out: Path) -> dict[str, Any] | None:
     latest = out / "latest"
     if any(folder.is_file() for folder in (out, *out.parents)):
         raise InputError(f"--out {out} is a file, or lies under one; give a folder")
-    run = _record(latest)
+    with explained(latest):
+        run = _record(latest)
     if run is None and not latest.is_symlink() and (latest.is_file() or any(latest.glob("*"))):
         raise InputError(f"{latest} is not a run that queuecast published; move it away, or give another --out")
     if run and run["format_version"] > FORMAT_VERSION:

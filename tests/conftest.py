@@ -49,3 +49,33 @@ def command(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(status=stop.value.code, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def export():
+    """Write a day of synthetic calls, from 2026-01-05 on, as a CSV file in the folder."""
+    import pandas as pd
+    from queuecast.data.synthetic import visit_log
+
+    def write(folder, day, queues=("sales", "support"), rate=40, service="3min"):
+        start = f"{pd.Timestamp('2026-01-05') + pd.Timedelta(days=day):%Y-%m-%d}"
+        logs = [
+            visit_log([rate] * 24, 4 + rate // 20, service, start=start, seed=100 * day + number).assign(queue=queue)
+            for number, queue in enumerate(queues)
+        ]
+        path = Path(folder, f"calls-{start}.csv")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        pd.concat(logs).to_csv(path.with_name(".partial"), index=False)
+        return path.with_name(".partial").replace(path)
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def tables():
+    """The tables in a run's folder, less the run's id."""
+    import pyarrow.parquet as pq
+
+    return lambda folder: {
+        path.stem: pq.read_table(path).drop_columns("run_id") for path in Path(folder).glob("*.parquet")
+    }

@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from .fields import Duration, Options, listed
 
+NO_LOG = "no log was given; name a file, a folder or a glob, or set `logs` in the config"
+
 
 def _path_text(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -1,0 +1,44 @@
+"""Write the tables of options.md and outputs.md from the settings and the schemas: `make docs`."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from queuecast.cli.options import PANELS, explanation
+from queuecast.pipeline.settings.load import PER_QUEUE, flag
+from queuecast.pipeline.tables import TABLES
+
+MARK = "<!-- `make docs` writes everything below this line. -->\n"
+
+
+def table(title: str, header: list[str], rows: Iterable[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    cells = (" | ".join(cell.replace("|", "\\|") for cell in line) for line in lines)
+    return f"\n### {title}\n\n" + "".join(f"| {line} |\n" for line in cells)
+
+
+def options() -> Iterator[str]:
+    for title, group in PANELS.items():
+        rows = [
+            [f"`{flag(key)}`", f"`{key}`", "yes" * (key in PER_QUEUE), explanation(key)]
+            for key in group.model_fields
+            if key != "logs"
+        ]
+        yield table(title, ["flag", "key", "per queue", "meaning"], rows)
+
+
+def outputs() -> Iterator[str]:
+    for name, columns in TABLES.items():
+        yield table(name, ["column", "type", "meaning"], ([f"`{key}`", *about] for key, about in columns.items()))
+
+
+def pages() -> dict[Path, str]:
+    parts = {Path(__file__).with_name("options.md"): options(), Path(__file__).with_name("outputs.md"): outputs()}
+    return {
+        page: page.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "".join(tables)
+        for page, tables in parts.items()
+    }
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        page.write_text(text, encoding="utf-8")

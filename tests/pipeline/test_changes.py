@@ -1,0 +1,85 @@
+import json
+from datetime import datetime, timedelta
+
+import pytest
+from queuecast.api import Runner
+from queuecast.pipeline.changes import Previous, compare
+from queuecast.pipeline.settings.load import load
+from queuecast.reports import files
+
+MORNING_AFTER = datetime(2026, 1, 13, 6)
+
+
+@pytest.fixture
+def run(tmp_path, export):
+    """Plan the exports so far, of which a week is there already, and compare with the run before."""
+    for day in range(7):
+        export(tmp_path / "in", day)
+    history = [None]
+
+    def run(now=MORNING_AFTER, **options):
+        settings, runner = load(target="80% in 20s", interval="1h", horizon="1d", **options), Runner()
+        folder = tmp_path / str(len(history))
+        folder.mkdir()
+        results = runner.results(runner.read([tmp_path / "in"], settings, folder), settings)
+        changes, warnings = compare(results, history[-1], now)
+        history.append(Previous(files.describe_plan("run", results), results.tables))
+        return json.loads(json.dumps(changes, allow_nan=False)), warnings
+
+    return run
+
+
+def test_a_day_like_the_others_is_no_warning(run, export, tmp_path):
+    assert run(scale=1.5) == (None, [])
+    rows = len(export(tmp_path / "in", 7).read_text().splitlines()) - 1
+    changes, warnings = run(scale=1.5)
+    assert warnings == []
+    assert sum(queue["fared"]["arrivals"] for queue in changes["queues"]) == pytest.approx(rows, abs=2)
+    moved = {move["what"] for move in changes["queues"][0]["moved"]}
+    assert moved == {"arrival rate", "mean service", "model", "server-hours"}
+
+
+def test_the_last_plan_keeps_its_promise_on_steady_demand(run, export, tmp_path):
+    run()
+    export(tmp_path / "in", 7)
+    for queue in run()[0]["queues"]:
+        assert queue["fared"]["replayed"] == pytest.approx(queue["fared"]["promised"], abs=0.07)
+        assert "replays at" in queue["sentences"][1]
+
+
+@pytest.mark.parametrize(
+    ("day", "words"),
+    [
+        ({"rate": 70}, ["Drift: 1,", "The last plan missed"]),
+        ({"rate": 25}, ["came since the last run"]),
+        ({"service": "4min"}, ["Drift: services since the last run took"]),
+    ],
+)
+def test_real_drift_is_a_warning(run, export, tmp_path, day, words):
+    run()
+    export(tmp_path / "in", 7, **day)
+    warnings = " ".join(warning for warning in run()[1] if warning.startswith("sales: "))
+    assert all(word in warnings for word in words), warnings
+
+
+def test_nothing_new_is_stale_unless_an_age_is_given(run):
+    run()
+    changes, warnings = run()
+    assert [warning.split(",")[0] for warning in warnings] == [
+        "The input is stale: nothing is newer than at the last run"
+    ]
+    assert changes["queues"][0]["sentences"] == ["Rates, service time, model and hours are as they were."]
+    assert run(stale_after="2d")[1] == []
+    assert "is stale: its newest row is of 2026-01-11 23:5" in run(stale_after="1d")[1][0]
+
+
+def test_an_old_log_is_stale_at_the_first_run(run):
+    assert "31 days ago" in run(now=MORNING_AFTER + timedelta(days=30))[1][0]
+
+
+def test_a_queue_that_falls_silent_and_one_that_appears_are_named(run, export, tmp_path):
+    run()
+    export(tmp_path / "in", 7, ["sales", "billing"])
+    changes, warnings = run()
+    assert changes["new_queues"] == ["billing"]
+    assert [warning.split(": ")[:2] for warning in warnings] == [["support", "Its input is stale"]]
