@@ -1,7 +1,7 @@
 """What ingest hands on: every shape of log as visits or as interval counts, in seconds."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import pandas as pd
@@ -68,6 +68,8 @@ class Source:
     formats: dict[str, str]  # role -> its format or unit, in words
     rows: int
     read_now: bool = True  # False where the store already held it
+    unused: tuple[str, ...] = ()  # the columns that play no role
+    meanings: dict[str, str] = field(default_factory=dict)  # a value of the outcome or event column -> its meaning
 
 
 @dataclass(frozen=True)

@@ -68,11 +68,7 @@ def assemble(folder: Path, tables: list[Held], fresh: list[Entry], reading: Read
             else "export a period that has some"
         )
         raise InputError(f"{names}: there are no rows to use; {why}")
-    sources = tuple(
-        Source(t.name, e.sha256, e.bytes, t.part.shape, t.part.columns, t.part.formats, t.part.read, e in fresh)
-        for t in tables
-        if (e := t.entry)
-    )
+    sources = tuple(_source(table, table.entry, fresh) for table in tables if table.entry)
     skipped = read - account.used - len(set_aside)
     return Logs(
         queues,
@@ -83,6 +79,14 @@ def assemble(folder: Path, tables: list[Held], fresh: list[Entry], reading: Read
         len(set_aside),
         set_aside,
         _warnings(tables, account, set_aside, read),
+    )
+
+
+def _source(table: Held, entry: Entry, fresh: list[Entry]) -> Source:
+    part = table.part
+    how = part.shape, part.columns, part.formats
+    return Source(
+        table.name, entry.sha256, entry.bytes, *how, part.read, entry in fresh, (*part.unused,), part.meanings
     )
 
 

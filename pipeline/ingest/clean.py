@@ -58,6 +58,7 @@ class Findings:
     examples: dict[str, str] = field(default_factory=dict)  # reason -> a cell; for the terminal, never for a file
     tallies: Counter[str] = field(default_factory=Counter)
     unknown: Counter[str] = field(default_factory=Counter)
+    meanings: dict[str, str] = field(default_factory=dict)
     offsets: zones.Sightings = field(default_factory=dict)
     clocks: set[str] = field(default_factory=set)  # "wall" and "true"
 
@@ -67,6 +68,7 @@ class Findings:
         for reason, lines in other.faults.items():
             self.faults.setdefault(reason, []).extend(lines)
         self.examples = other.examples | self.examples
+        self.meanings |= other.meanings if len(self.meanings) < 100 else {}
         self.tallies += other.tallies
         self.unknown += other.unknown
         self.clocks |= other.clocks
@@ -271,6 +273,10 @@ class Cleaner:
             rows, values = labels(self.cells[column.name])
             meanings = np.array([code(value, column) for value in values], np.int8)
             codes = meanings[rows]
+            known = [(value, Code(code)) for value, code in zip(values, meanings, strict=True) if code != Code.UNKNOWN]
+            self.found.meanings |= {
+                value: code.name.lower() for value, code in known[:100] if value and not column.flag
+            }
             if (
                 role == "event"
                 and self.layout.first_column == "time"

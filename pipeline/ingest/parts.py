@@ -51,6 +51,8 @@ class Part:
     holds: str
     columns: dict[str, str] = field(default_factory=dict)
     formats: dict[str, str] = field(default_factory=dict)
+    unused: list[str] = field(default_factory=list)
+    meanings: dict[str, str] = field(default_factory=dict)
     read: int = 0
     skipped: int = 0
     set_aside: int = 0

@@ -39,6 +39,10 @@ T = TypeVar("T")
 PROGRESS: ContextVar[Callable[[File, float], None]] = ContextVar("progress", default=lambda *_: None)
 
 
+class BadRowsError(InputError):
+    """Too many of a file's rows cannot be used."""
+
+
 @dataclass(frozen=True)
 class Job:
     file: File
@@ -237,7 +241,7 @@ def _judge(name: str, found: Findings, limit: float) -> None:
     reason = counts.most_common(1)[0][0]
     cause = f"{reason}" + (f" ({found.examples[reason]!r})" if reason in found.examples else "")
     fix = "; see `queuecast inspect`, and correct the columns (--column, --date-order, --unit, --missing)"
-    raise InputError(
+    raise BadRowsError(
         f"{name}: {bad:,} of {tried:,} rows cannot be used, which is over --max-bad-rows {limit:.0%}. "
         f"Most often, as on line {found.faults[reason][0][0]}, "
         + (unknown_advice(found) if reason.endswith("is unknown") else cause + fix)
@@ -251,6 +255,8 @@ def _with_findings(part: Part, found: Findings, layout: Layout, table: Table, jo
             "give the zone of those that do not, as in --timezone Europe/Paris"
         )
     part.read, part.skipped, part.set_aside = found.read, found.skipped, found.counts().total()
+    part.unused = [name for name in table.header if all(c.name != name for each in layout.roles.values() for c in each)]
+    part.meanings = dict(sorted(found.meanings.items()))
     part.faults = write_faults(job.folder, job.within, found.faults)
     part.clock = "true" if job.reading.timezone or "true" in found.clocks else "wall"
     part.offsets = sorted({(at, offset) for (offset, _), ends in found.offsets.items() for at in ends})

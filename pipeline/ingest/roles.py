@@ -166,7 +166,7 @@ class Roles:
         self._durations(("service", "talk", "hold", "wrap_up", "wait", "duration"))
         if self.has("duration") and not self.has("service"):
             self.of["service"] = self.of["duration"]
-        kept = (*COUNTS, "interval", "interval_end", "date", "queue", "service", "wrap_up", "wait", "abandoned_share")
+        kept = (*COUNTS, "interval", "interval_end", "date", "queue", "service", "wrap_up", "wait")
         self.of = {role: names for role, names in self.of.items() if role in kept}
         return True
 

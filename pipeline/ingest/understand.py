@@ -59,9 +59,9 @@ def understand(table: Table, reading: Reading, fallback_order: str | None) -> tu
 
 def _column(roles: Roles, role: str, name: str) -> Column:
     profile, reading = roles.profile(name), roles.reading
-    given = reading.units.get({"duration": "service", "interval_end": "interval"}.get(role, role))
+    given = reading.units.get("service" if role == "duration" else role)
     unit = parse_duration(f"1 {given}") if given else None
-    is_time = role in (*TIMES, "interval_end", "date") or (role == "gave_up" and _is_moment(profile))
+    is_time = role in (*TIMES, "date") or (role == "gave_up" and _is_moment(profile))
     if is_time:
         if profile.kind in ("label", "span") and not (profile.spelt and role != "date"):
             raise InputError(
@@ -75,7 +75,7 @@ def _column(roles: Roles, role: str, name: str) -> Column:
         column = replace(column, kind="count") if column.kind == "span" else column
     elif role in (*DURATIONS, "duration", "gave_up"):
         column = _duration(profile, unit)
-    elif role in (*COUNTS, "abandoned_share"):
+    elif role in COUNTS:
         percent = role == "abandoned_share" and ("%" in name or np.max(profile.values, initial=0) > 1)
         column = replace(profile.column(), kind="tally", unit=0.01 if percent else 1.0)
     else:
@@ -113,7 +113,7 @@ def _duration(profile: Profile, given: float | None) -> Column:
 
 def _fill_in_empty(layout: Layout) -> None:
     """A time that the first rows never give is written as the first time is. Plain numbers share one unit."""
-    timed = [role for role in (*TIMES, "interval_end") if role in layout.roles]
+    timed = [role for role in TIMES if role in layout.roles]
     known = [layout.roles[role][-1] for role in timed if layout.roles[role][-1].kind != "empty"]
     counts = [column for columns in layout.roles.values() for column in columns if column.kind == "number"]
     stated = next((c for c in [*known, *counts] if c.kind in ("count", "number") and not c.assumed), None)
@@ -149,7 +149,7 @@ def _date_order(layout: Layout, table: Table, roles: Roles, fallback: str | None
 def _origin(layout: Layout, name: str, sample: Batch) -> None:
     """Give a date to times that have none."""
     origin = layout.reading.origin
-    first = next((layout.roles[role] for role in (*TIMES, "interval_end") if role in layout.roles), None)
+    first = next((layout.roles[role] for role in TIMES if role in layout.roles), None)
     if not first or first[0].is_dated or (layout.has("date") and layout.roles["date"][0].is_dated):
         if first and first[-1].kind == "day" and layout.shape != REPORT:
             layout.warnings.append(f"{first[0].name!r} gives no time of day, so every arrival was put at midnight")

@@ -12,9 +12,9 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from ...models.units import parse_duration
 from .fields import Duration, Options, Share, listed
 
-TIMES = ("arrival", "start", "end", "time", "interval")
+TIMES = ("arrival", "start", "end", "time", "interval", "interval_end")
 DURATIONS = ("wait", "service", "wrap_up", "sojourn")
-COUNTS = ("offered", "answered", "abandoned", "servers")
+COUNTS = ("offered", "answered", "abandoned", "abandoned_share", "servers")
 LABELS = ("outcome", "event", "queue", "server", "id", "case", "direction")
 ROLES = (*TIMES, "date", "gave_up", *DURATIONS, *COUNTS, *LABELS)
 MEANINGS = ("served", "abandoned", "blocked", "skip", "enqueue", "start", "end")

@@ -1,0 +1,92 @@
+"""`queuecast inspect`: how the logs were understood."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from ..models.units import format_duration
+from ..pipeline.settings import Settings
+from . import terminal
+from .options import READING, with_options
+
+_MOST_QUEUES = 20
+
+
+@with_options(READING)
+def inspect(
+    settings: Settings,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    write_config: Annotated[
+        Path | None, typer.Option("--write-config", metavar="FILE", help="Start a commented config from this.")
+    ] = None,
+) -> None:
+    """Show how logs are understood: columns, formats, units, zone, counts and problems."""
+    from ..pipeline.ingest import describe
+
+    with terminal.progress() as show:
+        found = describe.describe(settings, show)
+    if write_config:
+        describe.write_config(found, settings, write_config)
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        for line in [*_sources(found["sources"]), *_counts(found), *_queues(found["queues"])]:
+            terminal.say(line.replace("\n", "\\n"))
+        for warning in found["warnings"]:
+            terminal.note(f"Warning: {warning}")
+    if write_config:
+        terminal.note(f"Wrote {write_config}")
+    if found["error"]:
+        raise InputError(found["error"])
+
+
+def _sources(sources: list[dict[str, Any]]) -> list[str]:
+    """Files that were read alike are shown once."""
+    alike: dict[str, list[dict[str, Any]]] = {}
+    for source in sources:
+        alike.setdefault(repr([source[key] for key in ("shape", "columns", "formats")]), []).append(source)
+    lines = []
+    for group in alike.values():
+        first, more = group[0], f" and {len(group) - 1:,} more like it" * (len(group) > 1)
+        lines.append(f"{first['name']}{more}: {first['shape']}, {sum(source['rows'] for source in group):,} rows")
+        width = max(map(len, first["columns"].values()), default=0)
+        for role, name in first["columns"].items():
+            lines.append(f"  {role:<10} {name:<{width}}  {first['formats'].get(role, '')}".rstrip())
+        if first["unused"]:
+            lines.append(f"  {'not used':<10} {', '.join(first['unused'][:30])}{', ...' * (len(first['unused']) > 30)}")
+        if meanings := {value: meaning for source in group for value, meaning in source["meanings"].items()}:
+            lines.append(
+                f"  {'values':<10} " + ", ".join(f"{value} = {meaning}" for value, meaning in meanings.items())
+            )
+        lines.append("")
+    return lines
+
+
+def _counts(found: dict[str, Any]) -> list[str]:
+    lines = [
+        f"Time zone: {found['timezone'] or 'none given; times are the wall clock'}",
+        f"Rows: {found['rows_read']:,} read = {found['rows_used']:,} used + {found['rows_skipped']:,} skipped "
+        f"+ {found['rows_set_aside']:,} set aside",
+    ]
+    for problem in found["problems"]:
+        places = ", ".join(f"{example['file']}:{example['line']}" for example in problem["examples"])
+        lines.append(f"  {problem['rows']:,}: {problem['reason']} ({places})")
+    return lines
+
+
+def _queues(queues: list[dict[str, Any]]) -> list[str]:
+    lines = []
+    for queue in queues[:_MOST_QUEUES]:
+        facts = [f"{queue[key]:,} {key}" for key in ("arrivals", "abandoned", "blocked") if queue.get(key)]
+        for key in ("wait", "service"):
+            mean = queue[f"mean_{key}_seconds"]
+            facts.append(f"{key} unknown" if mean is None else f"mean {key} {format_duration(mean)}")
+        periods = f", in periods of {format_duration(queue['period_seconds'])}" if queue["period_seconds"] else ""
+        lines += ["", f"Queue {queue['queue']}: {queue['first']} to {queue['last']}{periods}", "  " + ", ".join(facts)]
+    if len(queues) > _MOST_QUEUES:
+        lines += ["", f"... and {len(queues) - _MOST_QUEUES:,} more queues; --json lists them all"]
+    assumed = dict.fromkeys(sentence for queue in queues for sentence in queue["assumptions"])
+    return lines + [""] * bool(assumed) + [f"Assumed: {sentence}" for sentence in assumed]

@@ -1,0 +1,143 @@
+"""How logs were understood: as plain data, and as a config to start from."""
+
+import json
+import os
+import tempfile
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ..log import Logs, Outcome, QueueLog
+from ..settings import Settings
+from ..settings.reading import MEANINGS, Reading
+from . import Progress, ingest
+from .read import BadRowsError
+
+_EXAMPLES = {
+    "targets": '["80% in 20s"]',
+    "interval": '"30min"',
+    "horizon": '"7d"',
+    "service": '"3min"',
+    "opening_hours": '["Mon-Fri 08:00-18:00"]',
+    "leave_out": "[2026-01-01]",
+    "timezone": '"Europe/Paris"',
+    "date_order": '"dmy"',
+    "skip": '[{ "Call type" = ["test", "internal"] }]',
+    "missing": '["-1"]',
+    "units": '{ service = "min" }',
+    "max_bad_rows": '"10%"',
+}
+
+
+def describe(settings: Settings, progress: Progress) -> dict[str, Any]:
+    """Read the logs and say what was found. Too many bad rows do not stop this: they are what one comes to see."""
+    with tempfile.TemporaryDirectory(prefix="queuecast-") as folder:
+        try:
+            logs, error = ingest(settings.logs, settings, Path(folder), progress=progress), None
+        except BadRowsError as refusal:
+            lenient = settings.model_copy(update={"max_bad_rows": 1.0 - 1e-12})
+            logs, error = ingest(settings.logs, lenient, Path(folder), progress=progress), str(refusal)
+        return {
+            "sources": [asdict(source) for source in logs.sources],
+            "timezone": logs.zone,
+            "rows_read": logs.rows_read,
+            "rows_used": logs.rows_used,
+            "rows_skipped": logs.rows_skipped,
+            "rows_set_aside": logs.rows_set_aside,
+            "queues": [_queue(queue) for queue in logs.queues],
+            "problems": _problems(logs),
+            "warnings": list(logs.warnings),
+            "error": error,
+        }
+
+
+def _queue(queue: QueueLog) -> dict[str, Any]:
+    counts, sums, weights = Counter[str](), {"wait": 0.0, "service": 0.0}, {"wait": 0.0, "service": 0.0}
+    for frame in queue.chunks():
+        if queue.interval:
+            counts.update(arrivals=round(frame["offered"].sum()), abandoned=round(frame["abandoned"].sum()))
+        else:
+            counts.update({o.name.lower(): int((frame["outcome"] == o).sum()) for o in Outcome}, arrivals=len(frame))
+        weight = frame["offered"] - frame["abandoned"].fillna(0) if queue.interval else 1
+        for name in sums:
+            sums[name] += float((frame[name] * weight).sum())
+            weights[name] += float((frame[name].notna() * weight).sum())
+    if queue.services:
+        sums["service"], weights["service"] = float(np.mean(queue.services)), 1.0
+
+    def moment(seconds: float) -> str:
+        stamp = pd.Timestamp(int(seconds), unit="s")
+        return str((stamp.tz_localize("UTC").tz_convert(queue.zone) if queue.zone else stamp).isoformat(" "))
+
+    return {
+        "queue": queue.name,
+        "first": moment(queue.first),
+        "last": moment(queue.last),
+        "period_seconds": queue.interval,
+        **dict(sorted(counts.items(), key=lambda pair: pair[0] != "arrivals")),
+        **{f"mean_{name}_seconds": round(sums[name] / weights[name], 9) if weights[name] else None for name in sums},
+        "assumptions": list(queue.assumptions),
+    }
+
+
+def _problems(logs: Logs) -> list[dict[str, Any]]:
+    found = [
+        {"reason": reason, "rows": len(rows), "examples": rows[["file", "line"]].head(3).to_dict("records")}
+        for reason, rows in logs.set_aside.groupby("reason")
+    ]
+    return sorted(found, key=lambda problem: -problem["rows"])
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return (
+            "{ "
+            + ", ".join(f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items() if item is not None)
+            + " }"
+        )
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _comment(text: str) -> str:
+    return "# " + "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def write_config(found: dict[str, Any], settings: Settings, path: Path) -> None:
+    """A config that reads the logs as they were just read, with the usual next options as comments."""
+    given = settings.model_dump(mode="json", exclude_defaults=True, exclude={"logs", "columns", "outcomes"})
+    logs = [log if Path(log).is_absolute() else os.path.relpath(log, path.parent) for log in settings.logs]
+    lines = ["# Options for queuecast. A flag overrides the key of the same name.", "", f"logs = {_toml(logs)}"]
+    for key in dict.fromkeys([*_EXAMPLES, *given]):
+        lines += ["", _comment(Settings.model_fields[key].description or "")]
+        lines.append(f"{key} = {_toml(given[key])}" if key in given else f"# {key} = {_EXAMPLES[key]}")
+
+    sources = [source for source in found["sources"] if source["columns"]]
+    lines += ["", "# The column that plays each role. Join columns that add up with ' + '; \"\" turns a role off."]
+    lines += [_comment("Not used: " + ", ".join(sources[0]["unused"]))] if sources[0]["unused"] else []
+    lines.append("[columns]")
+    lines += [f"{role} = {_toml(name)}" for role, name in settings.columns.items()]
+    for role, name in {role: name for source in sources[::-1] for role, name in source["columns"].items()}.items():
+        if role not in settings.columns:
+            # Where files differ, detection goes on deciding for each.
+            shared = all(source["columns"].get(role) == name for source in sources)
+            form = next((f"  {_comment(s['formats'][role])}" for s in sources if role in s["formats"]), "")
+            lines.append(f"{'' if shared else '# '}{role} = {_toml(name)}{form}")
+
+    meanings = {value: meaning for source in sources for value, meaning in source["meanings"].items()}
+    lines += ["", _comment(Reading.model_fields["outcomes"].description or ""), "[outcomes]"]
+    lines += [f"{_toml(value)} = {_toml(meaning)}" for value, meaning in settings.outcomes.items()]
+    lines += [f"# {_toml(v)} = {_toml(m)}" for v, m in meanings.items() if m in MEANINGS and v not in settings.outcomes]
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write("\n".join(lines) + "\n")
+    except FileExistsError:
+        raise InputError(f"--write-config {path}: the file exists, and was left as it is; give another name") from None
+    except OSError as error:
+        raise InputError(f"--write-config {path} cannot be written: {error.strerror}; give another path") from None
