@@ -5,7 +5,7 @@ for a slope of zero, binomial for a negative one (finite sources, regular arriva
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from .quantities import Array
@@ -50,7 +50,7 @@ def log_free_odds(servers: ArrayLike, first: ArrayLike, slope: ArrayLike = 0.0) 
     return log_sum(servers, first, slope) - log_term(servers, first, slope)
 
 
-def _bent(n: Array, first: Array, slope: Array) -> "np.typing.NDArray[np.bool_]":
+def _bent(n: Array, first: Array, slope: Array) -> NDArray[np.bool_]:
     return (np.abs(slope) * n > 1e-9 * first) & (first > 0)
 
 
@@ -65,3 +65,21 @@ def _log_sum_backwards(n: Array, first: Array, slope: Array) -> Array:
         going = term > 1e-17
         live, term, back = live[going], term[going], back + 1
     return log_term(n - 1, first, slope) + np.log(total)
+
+
+def mixed_terms(log_weights: Array, first: Array, slope: Array, most: float) -> Array:
+    """The logarithms of terms 0 ... most, summed with weights over series that are sorted by `first`."""
+    centre = np.minimum(first / (1 - slope), most)
+    margin = 12 * np.sqrt(centre) + 40
+    result = np.full(int(min(most, (centre + margin).max())) + 1, -np.inf)
+    start = 0
+    while start < len(first):  # each block of series meets only the terms near its own centres
+        rows = slice(start, start + int(np.clip(200_000 / margin[start], 1, 64)))
+        n = np.arange(int(max((centre - margin)[rows].min(), 0)), int(min((centre + margin)[rows].max(), most)) + 1)
+        if slope.any():
+            terms = log_term(n, first[rows, None], slope[rows, None])
+        else:
+            terms = n * np.log(np.maximum(first[rows, None], 1e-300)) - special.gammaln(n + 1)
+        result[n] = np.logaddexp(result[n], special.logsumexp(terms + log_weights[rows, None], axis=0))
+        start = rows.stop
+    return result

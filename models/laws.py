@@ -44,6 +44,11 @@ class Distribution(Quantity):
         """Where the cdf jumps or has a corner."""
         return np.empty(0)
 
+    @property
+    def tail_rate(self) -> float:
+        """How far left of zero `transform` can be asked for: the rate of an exponential tail, or 0 if not at all."""
+        return 0.0
+
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
         return np.asarray(self.ppf(rng.random(size)))
 
@@ -121,6 +126,10 @@ class Gamma(Distribution):
     @property
     def memoryless(self) -> bool:
         return self.shape == 1
+
+    @property
+    def tail_rate(self) -> float:
+        return float(1 / self.scale)
 
     def moment(self, order: int) -> float:
         return float(math.prod((self.shape + i) * self.scale for i in range(order)))

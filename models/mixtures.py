@@ -22,6 +22,10 @@ class Hyperexponential(Distribution):
     def memoryless(self) -> bool:
         return bool(np.ptp(self.rates[self.weights > 0]) == 0)
 
+    @property
+    def tail_rate(self) -> float:
+        return float(self.rates.min())
+
     def moment(self, order: int) -> float:
         return float(math.factorial(order) * self.weights @ self.rates**-order)
 
@@ -54,6 +58,10 @@ class Hypoexponential(Distribution):
     @property
     def memoryless(self) -> bool:
         return len(self.rates) == 1
+
+    @property
+    def tail_rate(self) -> float:
+        return float(self.rates.min())
 
     def moment(self, order: int) -> float:
         terms = np.ones(len(self.rates))
@@ -121,6 +129,10 @@ class Discrete(Distribution):
     def knots(self) -> Array:
         return self.values
 
+    @property
+    def tail_rate(self) -> float:
+        return math.inf
+
     def moment(self, order: int) -> float:
         return float(self.weights @ self.values**order)
 
@@ -171,6 +183,10 @@ class Piecewise(Distribution):
     def knots(self) -> Array:
         return self.times[1:]
 
+    @property
+    def tail_rate(self) -> float:
+        return float(1 / self._tail) if self._rest else math.inf
+
     def moment(self, order: int) -> float:
         low, high, powers = self.times[:-1], self.times[1:], range(order + 1)
         pieces = self._masses @ sum(low**i * high ** (order - i) for i in powers) / (order + 1)
@@ -208,7 +224,7 @@ class Piecewise(Distribution):
             spread = np.where(small, -z / 2 + z**2 / 24 - z**4 / 2880, np.log(-special.expm1(-safe) / safe))
             return np.asarray(exp(spread - np.outer(s, self.times[:-1])) @ self._masses)
 
-        tail = exp(-s * self.times[-1] - special.log1p(s * self._tail))
+        tail = exp(-s * self.times[-1] - special.log1p(s * self._tail)) if self._rest else 0
         return np.asarray(in_blocks(pieces, s, width=len(self.times)) + self._rest * tail)
 
     def _scaled(self, factor: float) -> Distribution:

@@ -9,16 +9,14 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .erlang import log_sum, log_term
 from .laws import Distribution
 from .numerics import gauss
 from .quantities import Array
 from .variability import Profile
-from .waits import Line, Rows
+from .waits import Index, Line, Rows
 
-Index = NDArray[np.intp]
 _DEPTH = 32.0  # the range ends where the density has fallen by a factor of e to this power
 
 
@@ -56,12 +54,15 @@ class OfferedWait(Line):
     def wait_tail(self, t: float) -> Array:
         return self.average(np.ones_like, start=t) * self._stays(np.array(t))
 
+    def late(self, t: float) -> Array:
+        return self.average(self._stays, start=t)
+
     def started(self, t: float) -> Array:
         return self.average(self._stays, end=t)
 
     def slow(self, t: float, service: Profile, mean: Array) -> Array:
-        result = self.average(self._stays, start=t)
-        for x, weights, blocks in self._panels(end=t, marks=t - t * 0.25 ** np.arange(1, 4)):
+        result = self.late(t)
+        for x, weights, blocks in self._panels(end=t, marks=t - t * 0.25 ** np.arange(1, 6)):
             weights = weights * self._stays(x)
             for rows in blocks:
                 unit = mean[rows, None] if np.ptp(mean[rows]) else mean[rows[0]]
@@ -76,6 +77,15 @@ class OfferedWait(Line):
             for rows in blocks:
                 result[rows] = self._density(x, rows) @ weights
         return np.asarray(result / self._total)
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The range of the offered wait, for a single system."""
+        return self._groups[0][:2]
+
+    def nodes(self, marks: Array) -> tuple[Array, Array]:
+        """Nodes and weights over that range, with panels that also end at these marks."""
+        return next(self._panels(marks=marks))[:2]
 
     def _stays(self, x: Array) -> Array:
         return np.asarray(self._patience.sf(x)) if self._patience else np.ones_like(x)

@@ -20,9 +20,15 @@ from .quantities import Array
 from .variability import Profile
 from .waits import EndlessLine, Line, NoLine, ShortLine
 
-__all__ = ["DISPATCHES", "Performance", "Pool"]
+__all__ = ["DISPATCHES", "Performance", "Pool", "check_dispatch"]
 
 DISPATCHES = ("shared", "random", "round-robin")
+
+
+def check_dispatch(dispatch: str) -> str:
+    if dispatch not in DISPATCHES:
+        raise InputError(f"the dispatch {dispatch!r} is not known: choose {', '.join(DISPATCHES)}")
+    return dispatch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +44,7 @@ class Pool:
     dispatch: str = "shared"  # or a line for each server, fed at "random" or "round-robin"
 
     def __post_init__(self) -> None:
-        if self.dispatch not in DISPATCHES:
-            raise InputError(f"the dispatch {self.dispatch!r} is not known: choose {', '.join(DISPATCHES)}")
+        check_dispatch(self.dispatch)
         if self.waiting_room is not None and self.waiting_room < 0:
             raise InputError(f"a waiting room cannot have {self.waiting_room} places: give 0 or more")
         if self.population is not None and self.population < 1:
@@ -90,7 +95,7 @@ class Pool:
 
     def equilibrium(self, rate: Array, servers: Array, mean: Array) -> tuple[Array, Line]:
         """For systems that have a steady state: the log odds of a free server, and the line behind the busy ones."""
-        lines = np.ones_like(servers) if self.dispatch == "shared" else servers
+        lines = np.ones_like(servers) if self.dispatch == "shared" else np.maximum(servers, 1)
         servers = servers / lines
         if self.population is not None:
             return self._finite(rate, servers, mean, (self.population - 1) / lines)
@@ -98,16 +103,16 @@ class Pool:
         usage, capacity = rate * mean / servers, servers / mean
         slack, leak = self._slack(usage, lines), self._leak(capacity)
         # Arrivals look as variable as they do over the span in which the count moves through its usual range.
-        bursts = self._peakedness(usage / (slack + (1 - slack) * np.minimum(leak, 1) / 2), lines)
-        overlap, span = self.service_profile.overlap, usage / (slack + (1 - slack) * np.minimum(leak, 1 / servers))
-        peakedness = 1 + overlap * (self._peakedness(span / overlap, lines) - 1)  # Eckberg's, for this service law
+        bursts = self._burstiness(usage / (slack + (1 - slack) * np.minimum(leak, 1) / 2), lines)
+        span = usage / (slack + (1 - slack) * np.minimum(leak, 1 / np.maximum(servers, 1)))
+        peakedness = self.peakedness(span, lines)
         log_free = _log_free(servers, rate * mean, peakedness)
         refined = self._refine(log_free, usage, servers, peakedness)
         if self.waiting_room == 0:
             return refined, NoLine(len(rate))
 
         # Regular arrivals leave a lull that only the longest services outlast.
-        lull = (1 - self._peakedness(np.full_like(usage, np.inf), lines)) * np.maximum(1 / usage - 1, 0)
+        lull = (1 - self._burstiness(np.full_like(usage, np.inf), lines)) * np.maximum(1 / usage - 1, 0)
         factor = self._service_factor(usage, servers, leak)
         factor *= self.service_profile.overhang(lull / np.sqrt(servers)) ** (1 - np.minimum(leak, 1))
         spread = np.maximum(bursts + factor - 1, 0.02 * bursts * factor)
@@ -120,19 +125,24 @@ class Pool:
         # Refining the chance of a wait leaves the mean wait as it was.
         before, after = (1 + np.exp(np.minimum(odds, 300)) * (1 - usage) for odds in (log_free, refined))
         wait = spread / (capacity * (1 - usage)) * np.clip(after / before, 0.25, 4)
-        return refined, EndlessLine(usage, wait, self.service_profile, servers ** (-1 / 3))
+        return refined, EndlessLine(usage, wait, self.service_profile, np.maximum(servers, 1) ** (-1 / 3))
+
+    def peakedness(self, load: Array, lines: Array) -> Array:
+        """Variance over mean of the busy servers, were one of these lines to offer this load to endless ones (Eckberg)."""
+        overlap = self.service_profile.overlap
+        return 1 + overlap * (self._burstiness(load / overlap, lines) - 1)
 
     def _refine(self, log_free: Array, usage: Array, servers: Array, peakedness: Array) -> Array:
         """Two effects on the odds of a free server that peakedness misses."""
         if self._batched and self.dispatch == "shared":  # at a lone server, all but the first of a batch must wait
             size, own = self._batch_means
             excess = size - 1 - self.service_profile.overlap * (own - 1) / 2
-            log_free = _log_free(servers, usage * servers, peakedness + excess / servers**2)
+            log_free = _log_free(servers, usage * servers, peakedness + excess / np.maximum(servers, 1) ** 2)
         if self.has_way_out:
             return log_free
         # Variable service makes a wait a little more likely than Erlang C says; the form is fitted to exact M/PH/c.
         variability = np.log(self.service_profile.peakedness(np.array(6.0)))
-        return np.asarray(log_free - 0.22 * (1 - 1 / servers) * np.sqrt(usage) * variability)
+        return np.asarray(log_free - 0.22 * np.maximum(1 - 1 / servers, 0) * np.sqrt(usage) * variability)
 
     def _finite(self, rate: Array, servers: Array, mean: Array, others: Array) -> tuple[Array, Line]:
         """An arrival sees the system as it would be with only the other sources."""
@@ -165,8 +175,8 @@ class Pool:
         sizes = np.arange(1, len(weights) + 1)
         return float(weights @ sizes / weights.sum()), float(weights @ sizes**2 / (weights @ sizes))
 
-    def _peakedness(self, load: Array, lines: Array) -> Array:
-        """The peakedness of the arrivals at one line, were they to offer it this load."""
+    def _burstiness(self, load: Array, lines: Array) -> Array:
+        """The same under exponential service."""
         size, own = self._batch_means
         total = np.minimum(load, 1e6) * lines
         whole = np.full_like(total, (1 + own) / 2)
@@ -180,12 +190,12 @@ class Pool:
         """1 - sigma, the root of y * peakedness(usage / y) = 1 - usage, by secants from y = 0 and y = 1."""
         spare = np.maximum(1 - usage, 1e-15)
         if self._gap_profile is None and self.dispatch != "round-robin":
-            return spare / self._peakedness(usage, lines)
+            return spare / self._burstiness(usage, lines)
         slack, live = np.ones_like(usage), np.arange(len(usage))
         before, missed = np.zeros_like(usage), -spare
         for _ in range(30):
             now = slack[live]
-            miss = now * self._peakedness(usage[live] / now, lines[live]) - spare[live]
+            miss = now * self._burstiness(usage[live] / now, lines[live]) - spare[live]
             going = (np.abs(miss) > 1e-9 * spare[live]) & (miss != missed)
             live, now, miss, before, missed = live[going], now[going], miss[going], before[going], missed[going]
             if not live.size:
@@ -216,7 +226,7 @@ class Pool:
         usage, cut = np.minimum(usage, 1), 6 * leak**2
         alone = self.service_profile.factor(28 / (servers * cut))
         crowd = self.service_profile.factor(28 * usage**1.25 / (servers * ((1 - usage) ** 2 + cut)))
-        return crowd + (alone - crowd) / servers
+        return crowd + (alone - crowd) / np.maximum(servers, 1)
 
 
 def _log_free(servers: Array, load: Array, peakedness: Array) -> Array:

@@ -64,8 +64,11 @@ class Quantity(ABC):
     def _largest(self) -> float:
         return math.inf if self.mean() > 0 else 0.0
 
+    def _shortfall(self, x: Array, q: Array) -> Array:
+        return self._sf(x) - (1 - q) * (1 + 1e-14)
+
     def _reaches(self, x: Array, q: Array) -> NDArray[np.bool_]:
-        return self._sf(x) <= (1 - q) * (1 + 1e-14)
+        return self._shortfall(x, q) <= 0
 
     def _ppf(self, q: Array) -> Array:
         result = np.where(q == 1, self._largest(), 0.0)
@@ -75,18 +78,16 @@ class Quantity(ABC):
         return result
 
     def _search(self, q: Array) -> Array:
-        """Bracket each quantile between a value and its double, then bisect, which jumps do not disturb."""
+        """Bracket each quantile between a value and its double, then close in, by a method that allows for jumps."""
+        from scipy.optimize.elementwise import find_root
+
         high = np.full_like(q, self.mean() if 0 < self.mean() < math.inf else 1.0)
         while (short := ~self._reaches(high, q) & (high < 1e300)).any():
             high[short] *= 2
         while (far := self._reaches(high / 2, q) & (high > 1e-300)).any():
             high[far] /= 2
-        low = high / 2
-        for _ in range(44):
-            middle = (low + high) / 2
-            enough = self._reaches(middle, q)
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return high
+        root = find_root(self._shortfall, (high / 2, high), args=(q,), tolerances={"xrtol": 1e-12, "fatol": 0})
+        return np.where(root.f_x <= 0, root.x, root.bracket[1])
 
     @staticmethod
     def _probability(function: Callable[[Array], Array], x: ArrayLike, *, below: float, above: float) -> Values:
@@ -133,7 +134,7 @@ class Whole(Quantity):
 
     def pmf(self, n: ArrayLike) -> Values:
         """The probability of exactly n."""
-        return self._probability(lambda x: np.where(x == np.floor(x), self._pmf(np.floor(x)), 0), n, below=0, above=0)
+        return self._probability(lambda x: (x == np.floor(x)) * self._pmf(np.floor(x)), n, below=0.0, above=0.0)
 
     @abstractmethod
     def _pmf(self, n: Array) -> Array: ...
@@ -169,8 +170,11 @@ class Count(Whole):
         self._below = np.cumsum(self.table)
         self._above = np.append(np.cumsum(self.table[:0:-1])[::-1], 0) + self._rest
 
-    def beyond(self, n: int) -> "Count":
+    def beyond(self, n: float) -> "Count":
         """The part of this count above n: the line, where n is the number of servers."""
+        if n == math.inf:
+            return Count([1])
+        n = int(n)
         if n <= self.start:
             return Count(self.table, self.ratio, start=self.start - n, endless=self.endless)
         rest = self.table[n + 1 - self.start :]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from .quantities import Array, Values
@@ -97,6 +98,14 @@ class Target:
         if self.measure == "late":
             return np.asarray(1 - performance.service_level(self.within))
         return np.asarray(getattr(performance, self.measure)(self.within))
+
+    @property
+    def ceiling(self) -> float:
+        """The limit, with room for rounding: 17 erlangs on 20 servers is an occupancy of 85%, not a hair more."""
+        return self.limit * (1 + 1e-12)
+
+    def met(self, performance: Measured) -> NDArray[np.bool_]:
+        return self.value(performance) <= self.ceiling
 
     def __str__(self) -> str:
         if self.within is not None:

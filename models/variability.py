@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .laws import Distribution
+from .laws import Distribution, Numbers
 from .mixtures import Discrete
 from .numerics import invert
 from .quantities import Array
@@ -18,7 +18,7 @@ class Profile:
     """The shape of a distribution, at mean 1."""
 
     def __init__(self, law: Distribution) -> None:
-        self.law = _condensed(law.with_mean(1))
+        self.law = condensed(law.with_mean(1))
         self.memoryless = law.memoryless
         self.limit = (1 + law.cv() ** 2) / 2
 
@@ -93,20 +93,23 @@ class Profile:
         odds, times = np.linspace(-7, 7, 43), np.linspace(-7, 11, 73)
         load = special.expit(odds)[:, None, None]
 
-        def transform(s: Array) -> Array:
-            residual = self.law.transform_complement(s) / s
-            return np.asarray((1 - (1 - load) * residual**2 / (1 - load * residual)) / s)
-
-        table = RectBivariateSpline(odds, times, invert(transform, self.limit * np.exp(times), 22))
+        tails = invert(lambda s: later_terms(self.law, load, s), self.limit * np.exp(times), 22)
+        table = RectBivariateSpline(odds, times, tails)
         fine = np.clip(table(np.linspace(-7, 7, 14 * 16 + 1), np.linspace(-7, 11, 18 * 16 + 1)), 0, 1)
         return np.asarray(np.minimum.accumulate(np.where(fine < 1e-8, 0, fine), axis=1))
 
 
-def _condensed(law: Distribution) -> Distribution:
+def later_terms(service: Distribution, load: Array | float, s: Numbers) -> Numbers:
+    """The transform of the tail of the M/G/1 wait, given that it is the sum of two or more residual services."""
+    residual = service.transform_complement(s) / (s * service.mean())
+    return np.asarray((1 - (1 - load) * residual**2 / (1 - load * residual)) / s)
+
+
+def condensed(law: Distribution) -> Distribution:
     """Many samples as a few hundred values: two for each narrow band, with that band's mean and variance."""
     if not isinstance(law, Discrete) or len(law.values) <= 256:
         return law
-    band = np.unique(np.floor(10 * np.log(law.values + 0.01)), return_inverse=True)[1]
+    band = np.unique(np.floor(10 * np.log(law.values / law.mean() + 0.01)), return_inverse=True)[1]
     weights = np.bincount(band, law.weights)
     means = np.bincount(band, law.weights * law.values) / weights
     spreads = np.minimum(np.sqrt(np.bincount(band, law.weights * (law.values - means[band]) ** 2) / weights), means)

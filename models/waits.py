@@ -7,15 +7,18 @@ measures are over those who join the line.
 from abc import ABC, abstractmethod
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from .erlang import log_sum
 from .numerics import in_blocks
+from .positions import two_exponentials
 from .quantities import Array
 from .variability import Profile
 
 _CELLS = np.linspace(0, 1, 25)
-Rows = slice | np.typing.NDArray[np.intp]
+Index = NDArray[np.intp]
+Rows = slice | Index
 
 
 class Line(ABC):
@@ -33,6 +36,10 @@ class Line(ABC):
     @abstractmethod
     def wait_tail(self, t: float) -> Array:
         """The share still in line after t."""
+
+    def late(self, t: float) -> Array:
+        """The share who are served, but start after t."""
+        return self.wait_tail(t)
 
     def started(self, t: float) -> Array:
         """The share whose service starts within t."""
@@ -54,7 +61,7 @@ class PatientLine(Line):
         return self._tail(np.full((len(self.mean_wait), 1), t), slice(None))[:, 0]
 
     def slow(self, t: float, service: Profile, mean: Array) -> Array:
-        def block(rows: "np.typing.NDArray[np.intp]") -> Array:
+        def block(rows: Index) -> Array:
             # Cells of the wait, in each of which its density counts as level and the service time is treated exactly.
             scale, unit = np.clip(self.mean_wait[rows, None], 1e-9 * t, 1e3 * t), mean[rows, None]
             edges = scale * np.expm1(_CELLS * np.log1p(t / scale))
@@ -85,8 +92,7 @@ class EndlessLine(PatientLine):
     def slow(self, t: float, service: Profile, mean: Array) -> Array:
         if not service.memoryless:
             return super().slow(t, service, mean)
-        slower, faster = t / np.maximum(self.mean_wait, mean), t / np.minimum(self.mean_wait, mean)
-        return np.asarray(np.exp(-slower) * (1 + slower * special.exprel(slower - faster)))
+        return two_exponentials(t, self.mean_wait, mean)
 
 
 class NoLine(Line):

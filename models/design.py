@@ -1,0 +1,181 @@
+"""Design questions about one queue. Each takes the keywords of `solve`, and answers with the solved queue."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .notation import MOST_SERVERS, Keywords, Notation, describe
+from .quantities import Array
+from .result import Queue
+from .sizing import Targets, check_reachable, fewest, read_targets
+from .solve import solve, solve_system
+from .system import MOST_STATES, System, UnstableError
+from .targets import Target
+
+
+def fewest_servers(notation: str, target: Targets, **keywords: Unpack[Keywords]) -> Queue:
+    """The queue with the fewest servers that meet every target, for a notation with the letter c, such as M/G/c."""
+    targets, (build, largest) = read_targets(target), _by_servers(notation, keywords)
+    _check_targets(largest, targets)
+    guess = min(math.ceil(_offered(largest) + math.sqrt(_offered(largest)) / 2), largest.servers)
+
+    def meets(servers: int) -> bool:
+        return _meets(lambda: build(servers), targets)
+
+    return build(_least(meets, guess, int(largest.servers), f"{largest.servers:,.0f} servers", targets))
+
+
+def smallest_room(notation: str, target: Targets, **keywords: Unpack[Keywords]) -> Queue:
+    """The queue with the fewest places that meet a blocking target, for a notation with the letter K, such as M/M/6/K."""
+    targets = read_targets(target)
+    if Notation.parse(notation).places is not None or keywords.get("waiting_room") is not None:
+        raise InputError(f"{notation} leaves no room to find: write K for the places, as in M/M/6/K")
+    blocking = [goal for goal in targets if goal.measure == "p_block"]
+    if not blocking:
+        raise InputError("a waiting room is sized for blocking: give a target such as 'blocking <= 1%'")
+    keywords["waiting_room"] = 0
+    system = describe(notation, **keywords)
+    lost = 1 - system.servers / system.load if system.load else 0
+    if (
+        not (system.patience or system.join)
+        and system.population == math.inf
+        and lost >= min(t.limit for t in blocking)
+    ):
+        raise InputError(
+            f"no waiting room can meet {blocking[0]}: {system.servers:.0f} servers under a load of {system.load:.6g} "
+            f"erlangs must turn away {lost:.1%}, so add servers"
+        )
+
+    def build(size: int) -> Queue:
+        keywords["waiting_room"] = size - 1
+        return solve(notation, **keywords)
+
+    most = MOST_STATES // 100
+    queue = build(_least(lambda size: _meets(lambda: build(size), blocking), 1, most, f"{most:,} places", blocking))
+    if missed := [goal for goal in targets if not goal.met(queue)]:
+        raise InputError(
+            f"{queue.notation} is the smallest that meets {blocking[0]}, and misses {missed[0]}: add servers"
+        )
+    return queue
+
+
+def highest_rate(notation: str, target: Targets, **keywords: Unpack[Keywords]) -> Queue:
+    """The queue at the highest arrival rate that meets every target. An `interarrival` gives only the shape of the gaps."""
+    targets = read_targets(target)
+    if keywords.get("arrival_rate") is not None:
+        raise InputError(f"arrival_rate={keywords['arrival_rate']} leaves no rate to find: leave it out")
+    if keywords.get("interarrival") is None:
+        keywords["arrival_rate"] = 1.0
+    system = describe(notation, **keywords)
+    _check_targets(system, targets)
+    sources = system.population if system.population < math.inf else 1
+    full = system.rate / system.load * min(system.servers * system.bulk, 1e5) / sources
+
+    def build(rate: float) -> Queue:
+        gaps = system.interarrival and system.interarrival.with_mean(1 / rate)
+        return solve_system(replace(system, rate=rate, interarrival=gaps))
+
+    def meets(rate: float) -> bool:
+        return _meets(lambda: build(rate), targets)
+
+    # A full bulk takes long to gather at a low rate too, so come down from the top in small steps.
+    low, step = full, 0.95 if system.bulk > 1 else 0.5
+    while not meets(low):
+        if (low := low * step) < 1e-12 * full:
+            raise InputError(f"no arrival rate lets {system.notation} meet {_listed(targets)}: ease it or add servers")
+    high = low / step
+    while meets(high):
+        if system.servers == math.inf or high > 1e6 * full:
+            raise InputError(f"{system.notation} meets {_listed(targets)} at any arrival rate, so there is no highest")
+        low, high = high, 2 * high
+    while high - low > 1e-10 * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if meets(middle) else (low, middle)
+    return build(low)
+
+
+def cheapest_servers(
+    notation: str,
+    *,
+    server_cost: float,
+    waiting_cost: float = 0.0,
+    loss_cost: float = 0.0,
+    target: Targets | None = None,
+    **keywords: Unpack[Keywords],
+) -> Queue:
+    """The queue with the count of servers whose `Queue.cost` is least, among those that meet any targets given."""
+    costs = {"server_cost": server_cost, "waiting_cost": waiting_cost, "loss_cost": loss_cost}
+    for name, cost in costs.items():
+        if not isinstance(cost, int | float | np.number) or not 0 <= cost < math.inf or not server_cost:
+            raise InputError(
+                f"{name} is {cost!r}: costs are numbers that are not negative, and a server's is above zero"
+            )
+    build, largest = _by_servers(notation, keywords)
+    least = int(fewest_servers(notation, target or "occupancy <= 100%", **keywords).servers)
+
+    def price(servers: int) -> float:
+        return build(servers).cost(**costs)
+
+    def rising(extra: int) -> bool:
+        servers = least + extra - 1
+        return servers >= largest.servers or price(servers + 1) >= price(servers)
+
+    # The cost is convex in the servers, so the first one that does not pay for itself is past the best.
+    guess = max(math.ceil(_offered(largest)) - least, 1)
+    return min(
+        build(least), build(least - 1 + _least(rising, guess, MOST_SERVERS, "", [])), key=lambda q: q.cost(**costs)
+    )
+
+
+def _by_servers(notation: str, keywords: Keywords) -> tuple[Callable[[int], Queue], System]:
+    """A function from a count of servers to its queue, and the system with the most servers that make sense."""
+    written = Notation.parse(notation)
+    if written.servers is not None or keywords.get("servers") is not None or written.bulk:
+        raise InputError(f"{notation} leaves no servers to find: write c for them, as in M/M/c")
+    most = int(min(MOST_SERVERS, written.places or math.inf, written.population))
+
+    def system(servers: int) -> System:
+        given: Keywords = {**keywords, "servers": servers}
+        return describe(notation, **given)
+
+    return lambda servers: solve_system(system(servers)), system(most)
+
+
+def _offered(system: System) -> float:
+    return system.load if system.population == math.inf else system.population * system.load / (1 + system.load)
+
+
+def _check_targets(system: System, targets: list[Target]) -> None:
+    check_reachable(system.pool, np.array(system.service.mean()), targets)
+    for target in targets:
+        if target.measure == "p_block" and system.places == math.inf and not system.join:
+            raise InputError(f"{target} needs a limit on places: write M/M/c/c for no waiting room, or give K")
+        if target.measure == "p_abandon" and not system.patience:
+            raise InputError(f"{target} needs customers who give up: add +M to the notation, and give patience")
+
+
+def _meets(build: Callable[[], Queue], targets: list[Target]) -> bool:
+    try:
+        queue = build()
+    except UnstableError:
+        return False
+    return all(target.met(queue) for target in targets)
+
+
+def _least(meets: Callable[[int], bool], guess: float, most: int, limit: str, targets: list[Target]) -> int:
+    def tried(_: object, counts: Array) -> NDArray[np.bool_]:
+        enough = meets(int(min(counts[0], most)))
+        if counts[0] >= most and not enough:
+            raise InputError(f"even {limit} cannot meet {_listed(targets)}: ease the target, or change the system")
+        return np.array([enough])
+
+    return int(fewest(tried, np.array([float(guess)]), np.zeros(1))[0])
+
+
+def _listed(targets: list[Target]) -> str:
+    return " and ".join(map(str, targets))

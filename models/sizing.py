@@ -1,0 +1,165 @@
+"""The fewest servers for whole arrays of traffic."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+from .distributions import DistributionLike, distribution, exponential
+from .erlang import log_free_odds
+from .notation import whole
+from .pool import Pool
+from .quantities import Array, Values, plain
+from .targets import Target
+from .units import format_duration, parse_rate, parse_share
+from .waits import Index
+
+MOST_SERVERS = 1e9
+Targets = str | Target | Sequence[str | Target]
+
+
+def servers_needed(
+    arrival_rate: ArrayLike,
+    service_rate: ArrayLike | None = None,
+    target: Targets = (),
+    patience: DistributionLike | None = None,
+    *,
+    service: DistributionLike | None = None,
+    interarrival: DistributionLike | None = None,
+    waiting_room: int | None = None,
+    dispatch: str = "shared",
+    shrinkage: float | str = 0.0,
+    fractional: bool = False,
+) -> Values:
+    """The fewest servers that meet every target, for each arrival rate. Rates are per second, and broadcast.
+
+    This is Erlang C, or Erlang A with `patience`, or Erlang B for a blocking target with no `waiting_room`. `service` and
+    `interarrival` give other laws; beside a rate they give only the shape. With `shrinkage` the answer counts staff.
+    With `fractional` it is the real number at which the targets are just met, for adding up many small queues.
+
+    >>> servers_needed([0, 0.05, 1], service_rate=1 / 180, target="80% in 20s").tolist()
+    [0, 13, 190]
+    """
+    targets = read_targets(target)
+    if service is None and service_rate is None:
+        raise InputError("servers_needed needs service_rate or service: give one of them")
+    if waiting_room is None and any(goal.measure == "p_block" for goal in targets):
+        waiting_room = 0
+    pool = Pool(
+        service=exponential(mean=1) if service is None else distribution(service),
+        interarrival=None if interarrival is None else distribution(interarrival),
+        patience=None if patience is None else distribution(patience),
+        waiting_room=None if waiting_room is None else whole("waiting_room", waiting_room, 0),
+        dispatch=dispatch,
+    )
+    if pool.patience is None and any(goal.measure == "p_abandon" for goal in targets):
+        raise InputError("a target for abandonment needs to know how long people wait: give patience, such as '3min'")
+    share = 1 - parse_share(shrinkage)
+    if not share:
+        raise InputError(f"a shrinkage of {shrinkage} leaves no time for serving: give less than 100%")
+    rates = _rates("arrival_rate", arrival_rate)
+    speeds = 1 / pool.service.mean() if service_rate is None else _rates("service_rate", service_rate)
+    if not np.all(speeds > 0):
+        raise InputError("service_rate has a 0, so service would never end: give rates above zero")
+    try:
+        rates, means = np.broadcast_arrays(rates, 1 / speeds)
+    except ValueError:
+        raise InputError(
+            f"arrival_rate has shape {rates.shape} and service_rate {np.shape(speeds)}: give one each, or one for all"
+        ) from None
+
+    servers, busy = np.zeros(rates.shape), rates > 0
+    if busy.any():
+        servers[busy] = _size(pool, rates[busy], means[busy], targets, fractional)
+    # The margin is there because 21 / 0.7 is a hair over 30 in binary.
+    return plain(servers / share if fractional else np.ceil(servers / share * (1 - 1e-13)).astype(np.int64))
+
+
+def read_targets(given: Targets) -> list[Target]:
+    targets = [Target.parse(text) for text in (given if isinstance(given, list | tuple) else [given])]
+    if not targets:
+        raise InputError('no target was given: give one such as "80% in 20s"')
+    return targets
+
+
+def check_reachable(pool: Pool, mean_service: Array, targets: Sequence[Target]) -> None:
+    """Refuse a target that the service time alone would miss."""
+    longest = float(mean_service.max())
+    for target in targets:
+        if "response" in target.measure and target.value(pool.performance(0, 1, longest)) >= target.limit:
+            alone = longest if target.within is None else pool.service.with_mean(longest).ppf(1 - target.limit)
+            raise InputError(
+                f"no number of servers can meet {target}: service alone takes {format_duration(alone)} by that measure, "
+                "so allow more time or serve faster"
+            )
+
+
+def fewest(meets: Callable[[Index, Array], NDArray[np.bool_]], guess: Array, failing: Array) -> Array:
+    """For each row, the least count above `failing` that meets(rows, counts): strides from a guess, then bisection."""
+    low, high = failing.copy(), np.full_like(guess, np.inf)
+    rows, trial = np.arange(len(guess)), np.maximum(guess, failing + 1)
+    stride = np.ceil(np.sqrt(trial) / 4)
+    while rows.size:
+        if trial.max() > MOST_SERVERS:
+            raise InputError(f"the targets need more than the limit of {MOST_SERVERS:,.0f} servers: check the units")
+        enough = meets(rows, trial)
+        high[rows[enough]], low[rows[~enough]] = trial[enough], trial[~enough]
+        rows = rows[high[rows] - low[rows] > 1]
+        middle = np.floor((low[rows] + high[rows]) / 2)
+        trial = np.where(middle < np.inf, np.maximum(middle, high[rows] - stride[rows]), low[rows] + stride[rows])
+        stride[rows] *= 2
+    return high
+
+
+def _rates(name: str, given: ArrayLike) -> Array:
+    try:
+        rates = np.asarray(given)
+        rates = np.vectorize(parse_rate, [float])(rates) if rates.dtype.kind in "OU" else rates.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name}: {error}") from None
+    if (bad := ~((rates >= 0) & (rates < np.inf))).any():
+        place = f" at position {np.flatnonzero(bad)[0]}" if rates.ndim else ""
+        raise InputError(f"{name} is {rates[bad][0]:g}{place}: give rates that are finite and not negative")
+    return rates
+
+
+def _size(pool: Pool, rates: Array, means: Array, targets: list[Target], fractional: bool) -> Array:
+    check_reachable(pool, means, targets)
+    loads = rates * means
+    unstable = np.zeros_like(loads) if pool.has_way_out else np.floor(loads * (1 + 1e-13))
+
+    def meets(rows: Index | slice, servers: Array) -> NDArray[np.bool_]:
+        performance = pool.performance(rates[rows], servers, means[rows])
+        return np.asarray(np.all([target.met(performance) for target in targets], axis=0))
+
+    waits_only = all(target.measure in ("late", "wait_tail", "mean_wait", "p_wait") for target in targets)
+    if waits_only and pool.notation() == "M/M/c" and pool.dispatch == "shared" and loads.max() <= 1e6:
+        high = _erlang_c(loads, means, unstable + 1, targets)
+    else:
+        high = fewest(meets, np.ceil(loads + np.sqrt(loads) / 2), unstable)
+    if fractional:
+        low = high - 1 if pool.has_way_out else np.maximum(high - 1, loads)
+        for _ in range(30):
+            enough = meets(slice(None), middle := (low + high) / 2)
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return high
+
+
+def _erlang_c(loads: Array, means: Array, servers: Array, targets: list[Target]) -> Array:
+    """Add servers one by one from the first stable count: Erlang's recursion costs far less than a fresh evaluation."""
+    result, rows = np.empty_like(loads), np.arange(len(loads))
+    with np.errstate(over="ignore"):
+        free = np.exp(log_free_odds(servers, loads))
+        while rows.size:
+            spare = servers - loads
+            p_wait, short = 1 / (1 + free * spare / servers), np.zeros(len(rows), bool)
+            for target in targets:
+                if target.within is not None:
+                    short |= p_wait * np.exp(-target.within * spare / means) > target.ceiling
+                else:
+                    short |= (p_wait if target.measure == "p_wait" else p_wait * means / spare) > target.ceiling
+            result[rows] = servers
+            rows, loads, means, servers = rows[short], loads[short], means[short], servers[short] + 1
+            free = (free[short] + 1) * servers / loads
+    return result
