@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from . import inspect, plan, terminal
+from . import inspect, plan, solve, terminal
 
 BAD_INPUT, INTERRUPTED, TERMINATED = 2, 130, 143
 
@@ -47,6 +47,12 @@ _add(
 _add(plan.run, 'exports/ --target "80% in 20s" --out plans', "--config desk.toml --workers 4")
 _add(plan.serve, '--config desk.toml --cron "0 6 * * MON" --cron-timezone Europe/Paris')
 _add(plan.backtest, 'calls.csv --target "80% in 20s" --per day --horizon 7d --periods 8')
+_add(
+    solve.solve,
+    "M/M/6/10 --arrival-rate 60/h --service 6min",
+    'M/M/c+M --arrival-rate 600/h --service 3min --patience 2min --target "80% in 20s"',
+    "clinic.toml --json",
+)
 
 
 def _version(asked: bool) -> None:

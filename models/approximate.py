@@ -17,7 +17,7 @@ from .system import System
 
 
 class ApproximateQueue(Queue):
-    """Where the counts can be had exactly, they replace the approximate means, and only the shape of the wait is left."""
+    """Where the counts can be had exactly, they give the means, and only the shape of the wait is approximate."""
 
     exact = False
     method = "diffusion approximation"
@@ -121,6 +121,6 @@ def _tilted(logs: Array, mean: float) -> Array:
 
     n = np.arange(len(logs))
     if not 1e-250 < mean < n[-1]:
-        return (n == (0 if mean <= 1e-250 else n[-1])) * 1.0
+        return np.asarray(n == (0 if mean <= 1e-250 else n[-1]), float)
     slope = brentq(lambda slope: special.softmax(logs + slope * n) @ n - mean, -700, 1400, xtol=1e-15, maxiter=300)
     return np.asarray(special.softmax(logs + slope * n))

@@ -40,7 +40,7 @@ def of_gm1(gaps: Distribution, service_rate: float, slack: float) -> Time:
     """By Takács's formula, whose root is that of M/G/1 with gaps and services exchanged. `slack` is 1 - sigma."""
     decay, law = service_rate * slack, condensed(gaps)
     values, weights = gaps.quadrature()
-    slope = service_rate * weights @ (values * np.exp(-decay * values))
+    slope = service_rate * float(weights @ (values * np.exp(-decay * values)))
     terms = terms_for(law.cv(), len(law.knots))
     sf = inverse(lambda s: 1 / (s + service_rate * _root(law, service_rate, s)), terms, 1 / service_rate)
     return Time(sf, 1 / decay, (2 / (1 - slope) - 1) / decay**2)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from ..errors import InputError
 from .notation import MOST_SERVERS, Keywords, Notation, describe
 from .quantities import Array
 from .result import Queue
-from .sizing import Targets, check_reachable, fewest, read_targets
+from .sizing import Targets, check_reachable, fewest, read_targets, size_pool
 from .solve import solve, solve_system
 from .system import MOST_STATES, System, UnstableError
 from .targets import Target
@@ -31,7 +31,7 @@ def fewest_servers(notation: str, target: Targets, **keywords: Unpack[Keywords])
 
 
 def smallest_room(notation: str, target: Targets, **keywords: Unpack[Keywords]) -> Queue:
-    """The queue with the fewest places that meet a blocking target, for a notation with the letter K, such as M/M/6/K."""
+    """The queue with the fewest places that meet a blocking target, for a notation with K, such as M/M/6/K."""
     targets = read_targets(target)
     if Notation.parse(notation).places is not None or keywords.get("waiting_room") is not None:
         raise InputError(f"{notation} leaves no room to find: write K for the places, as in M/M/6/K")
@@ -65,7 +65,7 @@ def smallest_room(notation: str, target: Targets, **keywords: Unpack[Keywords]) 
 
 
 def highest_rate(notation: str, target: Targets, **keywords: Unpack[Keywords]) -> Queue:
-    """The queue at the highest arrival rate that meets every target. An `interarrival` gives only the shape of the gaps."""
+    """The queue at the highest arrival rate that meets every target. An `interarrival` gives only the gaps' shape."""
     targets = read_targets(target)
     if keywords.get("arrival_rate") is not None:
         raise InputError(f"arrival_rate={keywords['arrival_rate']} leaves no rate to find: leave it out")
@@ -103,13 +103,13 @@ def cheapest_servers(
     notation: str,
     *,
     server_cost: float,
-    waiting_cost: float = 0.0,
+    wait_cost: float = 0.0,
     loss_cost: float = 0.0,
     target: Targets | None = None,
     **keywords: Unpack[Keywords],
 ) -> Queue:
     """The queue with the count of servers whose `Queue.cost` is least, among those that meet any targets given."""
-    costs = {"server_cost": server_cost, "waiting_cost": waiting_cost, "loss_cost": loss_cost}
+    costs = {"server_cost": server_cost, "wait_cost": wait_cost, "loss_cost": loss_cost}
     for name, cost in costs.items():
         if not isinstance(cost, int | float | np.number) or not 0 <= cost < math.inf or not server_cost:
             raise InputError(
@@ -130,6 +130,38 @@ def cheapest_servers(
     return min(
         build(least), build(least - 1 + _least(rising, guess, MOST_SERVERS, "", [])), key=lambda q: q.cost(**costs)
     )
+
+
+def fractional_servers(queue: Queue, targets: list[Target]) -> float:
+    """The real number of servers at which this queue would just meet the targets."""
+    system = queue.system
+    if system.join:
+        raise InputError("fractional servers are not defined with join_probability: leave one of them out")
+    lines = 1 if system.dispatch == "shared" else int(system.servers)
+    room = system.pool.waiting_room
+    pool = replace(system.pool, dispatch=system.dispatch, waiting_room=room and room // lines)
+    rates, means = np.array([system.arrival_rate]), np.array([system.service.mean()])
+    needed = size_pool(pool, rates, means, targets, fractional=True).item() if system.rate else 0.0
+    return float(np.clip(needed, queue.servers - 1, queue.servers))
+
+
+def answer(
+    notation: str, targets: list[Target], costs: tuple[float, float, float] | None, find_rate: bool, given: Any
+) -> tuple[Queue, str | None]:
+    """Solve for whatever the notation and keywords leave open, and say what that was."""
+    written = Notation.parse(notation)
+    no_arrivals = "arrival_rate" not in given and "interarrival" not in given
+    if written.servers is None and "servers" not in given and not find_rate:
+        if costs:
+            prices: Any = dict(zip(("server_cost", "wait_cost", "loss_cost"), costs, strict=True))
+            return cheapest_servers(notation, target=targets, **prices, **given), "cheapest servers"
+        if targets:
+            return fewest_servers(notation, targets, **given), "fewest servers"
+    if find_rate or (targets and no_arrivals):
+        return highest_rate(notation, targets, **given), "highest rate"
+    if targets and written.places is None and not written.loss and "waiting_room" not in given:
+        return smallest_room(notation, targets, **given), "smallest room"
+    return solve(notation, **given), None
 
 
 def _by_servers(notation: str, keywords: Keywords) -> tuple[Callable[[int], Queue], System]:

@@ -1,7 +1,7 @@
 """The sums behind Erlang's, Engset's and Delbrouck's formulas, on arrays and in logarithms.
 
-All three sum the series whose term n + 1 is term n times (first + slope n) / (n + 1), from a term 0 of 1. It is Poisson
-for a slope of zero, binomial for a negative one (finite sources, regular arrivals) and Pascal for a positive one (bursts).
+All three sum the series whose term n + 1 is term n times (first + slope n) / (n + 1), from a term 0 of 1. It is
+Poisson for a slope of zero, binomial below (finite sources, regular arrivals) and Pascal above (bursts).
 """
 
 import numpy as np
@@ -64,7 +64,7 @@ def _log_sum_backwards(n: Array, first: Array, slope: Array) -> Array:
         total[live] += term
         going = term > 1e-17
         live, term, back = live[going], term[going], back + 1
-    return log_term(n - 1, first, slope) + np.log(total)
+    return np.asarray(log_term(n - 1, first, slope) + np.log(total))
 
 
 def mixed_terms(log_weights: Array, first: Array, slope: Array, most: float) -> Array:

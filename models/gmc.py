@@ -119,4 +119,4 @@ def _found(gaps: Distribution, service_rate: float, servers: float, top: int, ra
             break
         logs[level - 1], peak = scale, max(peak, scale)
         passing = above / weight + (1 - leaving) ** np.arange(ticks)
-    return np.exp(logs - logs.max())
+    return np.asarray(np.exp(logs - logs.max()))

@@ -33,13 +33,13 @@ class Hyperexponential(Distribution):
         return np.asarray(rng.exponential(size=size) / rng.choice(self.rates, size, p=self.weights))
 
     def _sf(self, x: Array) -> Array:
-        return self.weights @ np.exp(-np.outer(self.rates, x))
+        return np.asarray(self.weights @ np.exp(-np.outer(self.rates, x)))
 
     def _cdf(self, x: Array) -> Array:
-        return -self.weights @ np.expm1(-np.outer(self.rates, x))
+        return np.asarray(-self.weights @ np.expm1(-np.outer(self.rates, x)))
 
     def _limited_mean(self, x: Array) -> Array:
-        return -(self.weights / self.rates) @ np.expm1(-np.outer(self.rates, x))
+        return np.asarray(-(self.weights / self.rates) @ np.expm1(-np.outer(self.rates, x)))
 
     def _transform(self, s: Numbers, exp: Exp) -> Numbers:
         return np.asarray(self.weights @ exp(-special.log1p(s / self.rates[:, None])))
@@ -116,7 +116,7 @@ class Discrete(Distribution):
 
     def __init__(self, name: str, values: Array, weights: Array) -> None:
         self.values, row = np.unique(values[weights > 0], return_inverse=True)
-        self._given = np.bincount(row, weights[weights > 0])
+        self._given = np.bincount(row, weights[weights > 0]).astype(float)
         table: dict[str, Any] = {"values": self.values, "weights": self._given}
         super().__init__(name, **({"value": self.values[0]} if name == "deterministic" else table))
         total = self._given.sum()
@@ -146,10 +146,10 @@ class Discrete(Distribution):
         return np.searchsorted(self.values, x, side="right")
 
     def _sf(self, x: Array) -> Array:
-        return self._above[self._row(x)]
+        return np.asarray(self._above[self._row(x)])
 
     def _cdf(self, x: Array) -> Array:
-        return self._below[self._row(x)]
+        return np.asarray(self._below[self._row(x)])
 
     def _ppf(self, q: Array) -> Array:
         return self.values[np.searchsorted(self._below[1:-1], q * (1 - 1e-14))]

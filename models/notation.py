@@ -217,7 +217,7 @@ def _law(
         if letter == "M" or any_shape:
             return laws.exponential(mean=mean)
         raise InputError(
-            f"the {letter} in {notation.text} needs a whole distribution, not only a mean: give {name} as, for example, "
+            f"the {letter} in {notation.text} needs a distribution, not only a mean: give {name} as, for example, "
             f"{_example(letter, mean)}, or write M for the exponential"
         )
     if not _fits(letter[0], phases, law):

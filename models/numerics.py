@@ -53,7 +53,7 @@ def inverse(
 ) -> Callable[[Array], Array]:
     """The survival function of a positive time of about this scale, from that function's Laplace transform.
 
-    Given the rate at which it decays, even a tiny value keeps its digits. Without, values under 1e-11 are noise, so zero.
+    Given the rate at which it decays, even a tiny value keeps its digits. Without, noise under 3e-11 becomes 0.
     """
 
     def block(t: Array) -> Array:

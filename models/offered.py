@@ -154,7 +154,7 @@ class OfferedWait(Line):
             if low >= end or high <= start:
                 continue
             near = (high - low) * 0.25 ** np.arange(2.5, 8)
-            edges = [np.linspace(low, high, 13), near, self._corners, [] if marks is None else marks]
+            edges: list[Any] = [np.linspace(low, high, 13), near, self._corners, [] if marks is None else marks]
             if len(self._corners) <= 4:  # a jump in patience can start a fall much steeper than the rest
                 edges.append(np.add.outer(self._corners, np.r_[near, -near]).ravel())
             x, weights = gauss(np.unique(np.clip(np.concatenate(edges), max(low, start), min(high, end))))

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 class Performance:
     """What `Pool.performance` gives: arrays in the shape of its arguments.
 
-    `p_block`, `p_abandon` and `service_level` are shares of all arrivals; `p_wait` and the wait are over those who join,
-    until served or gone. Response times are over those who are served, so that driving customers away never helps.
+    `p_block`, `p_abandon` and `service_level` are shares of all arrivals; `p_wait` and the wait are over those who
+    join, until served or gone. Response times are over those served, so that driving customers away never helps.
     """
 
     def __init__(self, pool: "Pool", rate: Array, servers: Array, mean_service: Array) -> None:

@@ -32,14 +32,14 @@ def phase_counts(system: System) -> tuple[Count, Count] | None:
     finishes.append(finishes[-1] @ starts[-2])  # with a line, the next service starts at once
 
     def up(n: int) -> Array:
-        return np.kron(starts[min(n, servers)], np.outer(ends, gaps[0]))
+        return np.asarray(np.kron(starts[min(n, servers)], np.outer(ends, gaps[0])), float)
 
     def local(n: int) -> Array:
         crew = moves[min(n, servers)]
-        return np.kron(crew, gap_identity) + np.kron(np.eye(len(crew)), gaps[1])
+        return np.asarray(np.kron(crew, gap_identity) + np.kron(np.eye(len(crew)), gaps[1]), float)
 
     def down(n: int) -> Array:
-        return np.kron(finishes[min(n, servers + 1)], gap_identity)
+        return np.asarray(np.kron(finishes[min(n, servers + 1)], gap_identity), float)
 
     # Fold the levels above into each level, from the top down.
     endless = system.places == math.inf

@@ -2,7 +2,7 @@
 
 Every system is split at the state where the last server becomes busy. Below it, the count follows the series of
 `erlang`, bent to the peakedness of the arrivals (Delbrouck). Above it, the line is that of the Markov system, slowed or
-sped up by a variability factor, as in Whitt's diffusion approximation. Both reduce to the exact formulas where those exist.
+sped up by a variability factor, as in Whitt's diffusion approximation. Both reduce to the exact formulas.
 """
 
 from dataclasses import dataclass
@@ -128,7 +128,7 @@ class Pool:
         return refined, EndlessLine(usage, wait, self.service_profile, np.maximum(servers, 1) ** (-1 / 3))
 
     def peakedness(self, load: Array, lines: Array) -> Array:
-        """Variance over mean of the busy servers, were one of these lines to offer this load to endless ones (Eckberg)."""
+        """Variance over mean of the busy servers, were one line to offer this load to endless ones (Eckberg)."""
         overlap = self.service_profile.overlap
         return 1 + overlap * (self._burstiness(load / overlap, lines) - 1)
 
@@ -217,7 +217,7 @@ class Pool:
         return 2 * float(self.patience.limited_mean(np.log(2) * self.patience.mean()))  # the mean, if exponential
 
     def _service_factor(self, usage: Array, servers: Array, leak: Array) -> Array:
-        """The wait relative to that under exponential service: (1 + cv²) / 2 for one server or a slow line, else nearer 1.
+        """The wait over that of exponential service: (1 + cv²) / 2 for one server or a slow line, else nearer 1.
 
         The span over which a line builds up is fitted to exact solutions of M/PH/c and M/D/c.
         """

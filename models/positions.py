@@ -36,7 +36,7 @@ def phased_wait(seen: Count, servers: int, service_rate: float) -> tuple[Time, T
         share, each = ahead.sf(0), 1 / (capacity * (1 - ahead.ratio))
 
         def both(t: Array) -> Array:
-            return (1 - share) * np.exp(-t / service) + share * two_exponentials(t, each, service)
+            return np.asarray((1 - share) * np.exp(-t / service) + share * two_exponentials(t, each, service))
 
         return Time.exponential(each, share), Time(both, mean + service, var + service**2)
 

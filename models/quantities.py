@@ -65,7 +65,7 @@ class Quantity(ABC):
         return math.inf if self.mean() > 0 else 0.0
 
     def _shortfall(self, x: Array, q: Array) -> Array:
-        return self._sf(x) - (1 - q) * (1 + 1e-14)
+        return np.asarray(self._sf(x) - (1 - q) * (1 + 1e-14))
 
     def _reaches(self, x: Array, q: Array) -> NDArray[np.bool_]:
         return self._shortfall(x, q) <= 0
@@ -87,7 +87,7 @@ class Quantity(ABC):
         while (far := self._reaches(high / 2, q) & (high > 1e-300)).any():
             high[far] /= 2
         root = find_root(self._shortfall, (high / 2, high), args=(q,), tolerances={"xrtol": 1e-12, "fatol": 0})
-        return np.where(root.f_x <= 0, root.x, root.bracket[1])
+        return np.asarray(np.where(root.f_x <= 0, root.x, root.bracket[1]))
 
     @staticmethod
     def _probability(function: Callable[[Array], Array], x: ArrayLike, *, below: float, above: float) -> Values:

@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .quantities import Count, Time, Values, Whole
 from .system import System
+from .units import format_number, format_share
 
 _SHARES = {
     "utilization": "utilization",
@@ -96,14 +96,16 @@ class Queue:
     def response_tail(self, t: ArrayLike) -> Values:
         return self.response.sf(t)
 
-    def cost(self, *, server_cost: float, waiting_cost: float = 0.0, loss_cost: float = 0.0) -> float:
+    def cost(self, *, server_cost: float, wait_cost: float = 0.0, loss_cost: float = 0.0) -> float:
         """The cost per unit of time, given those of a server and of a customer in line for that long, and of a loss."""
         lost = self.arrival_rate * (self.p_block + self.p_abandon)
-        return server_cost * self.servers + waiting_cost * self.in_queue.mean() + loss_cost * lost
+        return server_cost * self.servers + wait_cost * self.in_queue.mean() + loss_cost * lost
 
     def summary(self) -> dict[str, float]:
         """The main measures, by name."""
-        summary = {name: getattr(self, name) for name in ("servers", "arrival_rate", "throughput", *_SHARES)}
+        places = self.system.places
+        summary = {"servers": self.servers, "waiting_room": places - self.servers if places < math.inf else places}
+        summary |= {name: getattr(self, name) for name in ("arrival_rate", "throughput", *_SHARES)}
         summary |= {f"mean_{name}": getattr(self, name).mean() for name in ("in_system", "in_queue")}
         for name in ("wait", "sojourn"):
             time = getattr(self, name)
@@ -120,12 +122,12 @@ class Queue:
         self, duration: Callable[[float], str] | None = None, rate: Callable[[float], str] | None = None
     ) -> list[tuple[str, str]]:
         """The summary as labels and text, with durations and rates written by these functions."""
-        duration, rate, summary = duration or number, rate or number, self.summary()
+        duration, rate, summary = duration or format_number, rate or format_number, self.summary()
         rows = [("arrivals", rate(self.arrival_rate)), ("throughput", rate(self.throughput))]
         rows += [
-            (label, percent(summary[name])) for name, label in _SHARES.items() if summary[name] or name == "p_wait"
+            (label, format_share(summary[name])) for name, label in _SHARES.items() if summary[name] or name == "p_wait"
         ]
-        rows += [(f"mean in {place}", number(summary[f"mean_in_{place}"])) for place in ("system", "queue")]
+        rows += [(f"mean in {place}", format_number(summary[f"mean_in_{place}"])) for place in ("system", "queue")]
         for name in ("wait", "sojourn"):
             labels = ("mean", "median", "p95", "p99") if summary[f"mean_{name}"] else ("mean",)
             rows += [(f"{label} {name}", duration(summary[f"{label}_{name}"])) for label in labels]
@@ -142,14 +144,3 @@ class Queue:
 
     def _undefined(self, name: str, where: str) -> UndefinedError:
         return UndefinedError(f"{self.notation} has no {name}, which is given for {where}")
-
-
-def number(value: float) -> str:
-    """Four digits, or more to reach the decimal point."""
-    return f"{value:,.0f}" if 1000 <= value < 1e12 else f"{value:.4g}"
-
-
-def percent(share: float) -> str:
-    """Three digits, or more to keep a share that is short of 100% from looking like it."""
-    digits = int(np.clip(-math.log10(max(1 - share, 1e-9)) + 2, 3, 8))
-    return f"{100 * share:.{digits}g}%"

@@ -1,6 +1,7 @@
 """The fewest servers for whole arrays of traffic."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,8 +35,8 @@ def servers_needed(
 ) -> Values:
     """The fewest servers that meet every target, for each arrival rate. Rates are per second, and broadcast.
 
-    This is Erlang C, or Erlang A with `patience`, or Erlang B for a blocking target with no `waiting_room`. `service` and
-    `interarrival` give other laws; beside a rate they give only the shape. With `shrinkage` the answer counts staff.
+    This is Erlang C, or Erlang A with `patience`, or Erlang B for a blocking target with no `waiting_room`. `service`
+    and `interarrival` give other laws (beside a rate, only their shape). With `shrinkage` the answer is staff.
     With `fractional` it is the real number at which the targets are just met, for adding up many small queues.
 
     >>> servers_needed([0, 0.05, 1], service_rate=1 / 180, target="80% in 20s").tolist()
@@ -55,9 +56,6 @@ def servers_needed(
     )
     if pool.patience is None and any(goal.measure == "p_abandon" for goal in targets):
         raise InputError("a target for abandonment needs to know how long people wait: give patience, such as '3min'")
-    share = 1 - parse_share(shrinkage)
-    if not share:
-        raise InputError(f"a shrinkage of {shrinkage} leaves no time for serving: give less than 100%")
     rates = _rates("arrival_rate", arrival_rate)
     speeds = 1 / pool.service.mean() if service_rate is None else _rates("service_rate", service_rate)
     if not np.all(speeds > 0):
@@ -71,13 +69,24 @@ def servers_needed(
 
     servers, busy = np.zeros(rates.shape), rates > 0
     if busy.any():
-        servers[busy] = _size(pool, rates[busy], means[busy], targets, fractional)
-    # The margin is there because 21 / 0.7 is a hair over 30 in binary.
-    return plain(servers / share if fractional else np.ceil(servers / share * (1 - 1e-13)).astype(np.int64))
+        servers[busy] = size_pool(pool, rates[busy], means[busy], targets, fractional)
+    return plain(with_shrinkage(servers, shrinkage, fractional))
+
+
+def with_shrinkage(servers: ArrayLike, shrinkage: float | str, fractional: bool = False) -> NDArray[Any]:
+    """The staff who keep this many servers on duty, when a share of paid time is not spent serving."""
+    share = 1 - parse_share(shrinkage)
+    if not share:
+        raise InputError(f"a shrinkage of {shrinkage} leaves no time for serving: give less than 100%")
+    staff = np.divide(servers, share)
+    return np.asarray(staff if fractional else np.ceil(staff - 1e-9).astype(np.int64))  # 21 / 0.7 is a hair over 30
 
 
 def read_targets(given: Targets) -> list[Target]:
-    targets = [Target.parse(text) for text in (given if isinstance(given, list | tuple) else [given])]
+    targets = [
+        Target.parse(text)
+        for text in (given if isinstance(given, Sequence) and not isinstance(given, str) else [given])
+    ]
     if not targets:
         raise InputError('no target was given: give one such as "80% in 20s"')
     return targets
@@ -90,8 +99,8 @@ def check_reachable(pool: Pool, mean_service: Array, targets: Sequence[Target]) 
         if "response" in target.measure and target.value(pool.performance(0, 1, longest)) >= target.limit:
             alone = longest if target.within is None else pool.service.with_mean(longest).ppf(1 - target.limit)
             raise InputError(
-                f"no number of servers can meet {target}: service alone takes {format_duration(alone)} by that measure, "
-                "so allow more time or serve faster"
+                f"no number of servers can meet {target}: service alone takes {format_duration(alone)} by that "
+                "measure, so allow more time or serve faster"
             )
 
 
@@ -124,7 +133,8 @@ def _rates(name: str, given: ArrayLike) -> Array:
     return rates
 
 
-def _size(pool: Pool, rates: Array, means: Array, targets: list[Target], fractional: bool) -> Array:
+def size_pool(pool: Pool, rates: Array, means: Array, targets: list[Target], fractional: bool) -> Array:
+    """The fewest servers for flat arrays of positive rates and mean service times."""
     check_reachable(pool, means, targets)
     loads = rates * means
     unstable = np.zeros_like(loads) if pool.has_way_out else np.floor(loads * (1 + 1e-13))

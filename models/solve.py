@@ -19,10 +19,10 @@ from .system import System
 def solve(notation: str, **keywords: Unpack[Keywords]) -> Queue:
     """The steady state of the queue `A/S/c[/K[/N]][+P]`: c servers, K places in all, N sources, and patience P.
 
-    Give `arrival_rate` or `interarrival`, and `service_rate` or `service`, as plain numbers in any one unit of time, or
-    as text with units ("60/h", "lognormal(mean=3min, cv=1.2)"), which makes them seconds. `patience` goes with +M or +G,
-    `batch` with M^X arrivals, and `bulk` and `bulk_rule` with M^X service. `join_probability` is a list or a function of
-    the number found. `servers` and `waiting_room` fill in c and K. `dispatch` gives each server its own line.
+    Give `arrival_rate` or `interarrival`, and `service_rate` or `service`, as plain numbers in any one unit of time,
+    or as text with units ("60/h", "lognormal(mean=3min, cv=1.2)"), which makes them seconds. `patience` goes with +M or
+    +G, `batch` with M^X arrivals, and `bulk` and `bulk_rule` with M^X service. `join_probability` is a list or a
+    function of the number found. `servers` and `waiting_room` fill in c and K. `dispatch` gives each server a line.
 
     >>> round(solve("M/M/6/10", arrival_rate=60, service_rate=10).p_block, 4)
     0.1286

@@ -63,9 +63,9 @@ class System:
     def joining(self, found: Array) -> Array:
         """The chance that an arrival joins, by the number found."""
         if self.join is None:
-            return (found < self.places) * 1.0
+            return (found < self.places).astype(float)
         if not callable(self.join):
-            return (found < self.places) * np.array(self.join)[np.minimum(found, len(self.join) - 1).astype(int)]
+            return np.where(found < self.places, np.take(self.join, found.astype(int), mode="clip"), 0.0)
         shares = np.array([self.join(int(n)) if n < self.places else 0 for n in found], dtype=float)
         if (bad := ~((shares >= 0) & (shares <= 1))).any():
             raise InputError(

@@ -65,6 +65,17 @@ def format_duration(seconds: float) -> str:
     return f"{value:.0f} {unit}" if abs(value) >= 100 else f"{value:.3g} {unit}"
 
 
+def format_number(value: float) -> str:
+    """Four digits, or more to reach the decimal point."""
+    return f"{value:,.0f}" if 1000 <= value < 1e12 else f"{value:.4g}"
+
+
+def format_share(share: float) -> str:
+    """Three digits, or more to keep a share that is short of 100% from looking like it."""
+    digits = min(max(int(2 - math.log10(max(1 - share, 1e-9))), 3), 8)
+    return f"{100 * share:.{digits}g}%"
+
+
 def spell_duration(seconds: float) -> str:
     """A short text that `parse_duration` reads back: "20s", "2min", "500ms"."""
     for unit in ("d", "h", "min", "s", "ms", "us"):

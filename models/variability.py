@@ -23,7 +23,7 @@ class Profile:
         self.limit = (1 + law.cv() ** 2) / 2
 
     def peakedness(self, load: Array) -> Array:
-        """Variance over mean of the busy servers, if events with these gaps offer this load to endless exponential ones.
+        """Variance over mean of the count in G/M/inf, if events with these gaps offer it this load.
 
         It runs from 1 at no load to `limit`, and so tells how variable the stream looks over about `load` events.
         """

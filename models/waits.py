@@ -109,7 +109,7 @@ class NoLine(Line):
 
 
 class ShortLine(PatientLine):
-    """`room` places, each found taken `ratio` times as often as the one before; the line moves up at rate `capacity`."""
+    """`room` places, each found taken `ratio` times as often as the one before; it moves up at rate `capacity`."""
 
     def __init__(self, ratio: Array, room: Array, capacity: Array, peakedness: Array) -> None:
         growth = np.log(np.maximum(ratio, 1e-300))
