@@ -12,7 +12,7 @@ DAYS = 28
 
 
 def call_centre() -> pd.DataFrame:
-    """Open 8:00 to 20:00, and Saturday mornings. Days vary, callers give up, and the roster follows the usual demand."""
+    """Open 8:00 to 20:00, and Saturday mornings. Days vary, callers give up, and the roster follows demand."""
     rng = np.random.default_rng(1)
     hour = (np.arange(48) + 0.5) / 2
     shape = 0.3 + 0.7 * np.exp(-(((hour - 10.5) / 1.8) ** 2)) + 0.55 * np.exp(-(((hour - 15) / 2.2) ** 2))

@@ -27,7 +27,7 @@ def visit_log(
     named_servers: bool = False,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """`rates` are customers an hour in successive steps of `step` seconds; `servers` is one count, or one for each step."""
+    """`rates` are customers an hour in successive steps of `step` seconds; `servers` is one count, or one a step."""
     rng = np.random.default_rng(seed)
     expected = np.asarray(rates, float) * step / 3600
     edges, sizes = np.arange(len(expected) + 1) * step, np.arange(1, len(batch) + 1)

@@ -46,7 +46,7 @@ MOST_CUSTOMERS = 2_000_000  # replayed in one period
 @dataclass(frozen=True)
 class Backtest:
     tables: dict[str, pd.DataFrame]
-    # A row a queue and method: target, periods, arrivals, server_hours (a period), promised, replayed, rmse, within_band.
+    # A row a queue and method, in the columns of the `backtest` table; `server_hours` is the mean of `periods`.
     summary: pd.DataFrame
     sentences: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -190,14 +190,14 @@ def usual_recipe(plan: QueuePlan, targets: tuple[Target, ...]) -> Delivery:
     """The spreadsheet: four weeks' mean count for each weekday and interval, one handle time, and Erlang C (or B)."""
     estimates, period = plan.estimates, plan.forecast.demand.grid
     fine, sums = estimates.grid, estimates.tally.sums
-    used = (fine.edges[:-1] >= period.edges[0] - 4 * WEEK) & ~np.isin(estimates.status, ["missing", "left out"])
+    used = (fine.edges[:-1] >= period.edges[0] - 4 * WEEK) & (estimates.status != "left out")
     rates = np.full(len(period), sums["arrivals"][used].sum() / (estimates.tally.logged @ used))
     for cycle in (DAY, WEEK):
         past, planned = (
             ((weekday(grid.days) * DAY + grid.wall % DAY - period.phase) % cycle // period.interval).astype(int)
             for grid in (fine, period)
         )
-        seconds = np.where(estimates.status == "closed", fine.lengths, estimates.exposure) * used
+        seconds = np.where(fine.days < fine.days[-1], fine.lengths, estimates.tally.logged) * used
         means = ratio(
             *(
                 np.bincount(past, values, round(cycle / period.interval))
@@ -284,6 +284,6 @@ def _sentences(summary: pd.DataFrame, gauges: dict[str, Target]) -> Iterator[str
         gauge, who = gauges[row.queue], "queuecast" if row.method == "queuecast" else "the usual recipe"
         promised, replayed = (achieved(gauge, shown(gauge, value)) for value in (row.promised, row.replayed))
         yield (
-            f"{row.queue}: over {counted(row.periods, 'period')}, {who} promised {promised} and replayed at {replayed}, "
-            f"on {row.server_hours:,.0f} server-hours a period."
+            f"{row.queue}: over {counted(row.periods, 'period')}, {who} promised {promised} and replayed at "
+            f"{replayed}, on {row.server_hours:,.0f} server-hours a period."
         )

@@ -49,7 +49,7 @@ def fitted(
 
 
 def hindsight(estimates: Estimates, period: Grid, law: Distribution, pace: bool, most: int) -> Demand:
-    """The latest usual intervals of the log, at most `most`, as a forecast that knew each day's level would put them."""
+    """The latest usual intervals of the log, at most `most`, as forecast by one who knew each day's level."""
     fine = estimates.grid
     usable = estimates.status == "open"
     usable &= fine.edges[:-1] >= fine.edges[1:][usable][-1] - 28 * DAY

@@ -1,4 +1,4 @@
-"""Tables that the user brings for the planned period: a forecast or a roster. A published staffing table serves as either."""
+"""A forecast or a roster that the user brings. A published staffing table serves as either."""
 
 from pathlib import Path
 

@@ -22,6 +22,7 @@ from .words import achieved, counted
 MOST_INTERVALS = 1000
 ENOUGH_CUSTOMERS = 100_000  # a shorter log is replayed several times, with fresh draws of what it does not show
 MATERIAL = 0.1  # a gap between promise and replay matters from this share of the target's allowance
+AMPLE = 0.3  # taking servers away is the riskier correction, and needs a wider gap
 NOISE_RUNS = 8
 HEADROOMS = (0.7, 1000.0)
 
@@ -116,7 +117,7 @@ def replay(estimates: Estimates, system: System, period: Grid, settings: Setting
 
     worst = int(gaps(formula).argmax())
     gap, final = float(gaps(formula)[worst]), formula
-    disagrees = abs(gap) > MATERIAL
+    disagrees = gap > MATERIAL or gap < -AMPLE
     if disagrees:
         runs = (generated(past, past.rate_variance, pool, rng) for _ in range(NOISE_RUNS))
         noise = np.std([serve(run, past.grid, formula.servers, pool).overall(gauges[worst]) for run in runs], ddof=1)

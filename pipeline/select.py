@@ -169,8 +169,10 @@ def _tested(reasons: dict[Pool, str], estimates: Estimates, period: Grid) -> lis
     steady = capacity.fixed and rates.std() < 0.05 * rates.mean()
     if not steady:
         past = hindsight(estimates, Grid(period.edges, fine.interval, period.zone), estimates.service.law, True, 1500)
-        on_duty = np.append(capacity.on_duty, np.nan)[fine.index(past.grid.edges[:-1])]
-        working = on_duty * (capacity.availability if next(iter(reasons)).dispatch == "shared" else 1)
+        # With a line per server, some are idle while others wait without being away.
+        shared = next(iter(reasons)).dispatch == "shared"
+        working = capacity.working if shared and capacity.working is not None else capacity.on_duty
+        working = np.append(working, np.nan)[fine.index(past.grid.edges[:-1])]
         rows = np.flatnonzero((past.arrivals > 0) & (working > 0))
         rows = rows[:: len(rows) // 400 + 1]
         servers = np.maximum(np.round(working[rows]), 1)
@@ -236,6 +238,6 @@ def _verdict(
     if any(map(close, candidates)):
         return (
             False,
-            f"{chosen.model} fits the arrivals and service, but does not explain the log: it predicts {figures}. {causes}",
+            f"The best-fitting model, {chosen.model}, does not explain the log: it predicts {figures}. {causes}",
         )
     return False, f"No candidate explains the log: {chosen.model} predicts {figures}. {causes}"

@@ -93,14 +93,15 @@ class QueuePlan:
         if self.roster:
             gauge, delivery = self.system.gauges[0], self.roster.delivery
             simulated = f", and {achieved(gauge, self.roster.simulated)} in a simulation that carries backlogs over"
+            simulated *= bool(np.isfinite(self.roster.simulated))
             notes.append(
-                f"The roster has {delivery.hours:,.0f} server-hours. It gives {achieved(gauge, delivery.overall(gauge))} "
-                f"by the formula{simulated if np.isfinite(self.roster.simulated) else ''}."
+                f"The roster has {delivery.hours:,.0f} server-hours. It gives "
+                f"{achieved(gauge, delivery.overall(gauge))} by the formula{simulated}."
             )
         if self.cover:
             notes.append(
-                f"{counted(self.cover.shifts['staff'].sum(), 'shift')} of {self.cover.hours:,.0f} hours in all cover the "
-                f"plan, at a cost within {self.cover.gap:.1%} of the least possible."
+                f"{counted(self.cover.shifts['staff'].sum(), 'shift')} of {self.cover.hours:,.0f} hours in all "
+                f"cover the plan, at a cost within {self.cover.gap:.1%} of the least possible."
             )
         return tuple(notes)
 

@@ -140,5 +140,5 @@ def _meaningless(target: Target, pool: Pool) -> str | None:
             f'"{target}" cannot decide anything, as the log does not show how long customers will wait; give --patience'
         )
     if pool.waiting_room == 0 and target.measure not in ("p_block", "late", "utilization"):
-        return f'"{target}" cannot decide anything in a loss system, where nobody waits; use "blocking <= 1%", or give --waiting-room'
+        return f'"{target}" cannot decide anything where nobody waits; use "blocking <= 1%", or give --waiting-room'
     return None

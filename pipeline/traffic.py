@@ -87,7 +87,7 @@ class Experience:
 
 
 def serve(customers: Customers, grid: Grid, servers: Ints, pool: Pool, seed: int = 0) -> Experience:
-    """Those in line when the servers fall to none are still served; those who come while there are none are turned away."""
+    """Those in line at closing time are still served; those who come while there are no servers are turned away."""
     interval = np.minimum(grid.index(customers.arrival), len(grid) - 1)
     staying = servers[np.maximum.accumulate(np.arange(len(servers)) * (servers > 0))]
     let_in = servers[interval] > 0

@@ -77,18 +77,19 @@ def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
     service = measure_service(found, log.services, settings.service)
 
     last_day = int(period.days[-1])
-    demand = fit_cycle(grid, counts, exposure, last_day, robust=True)
+    demand = fit_cycle(grid, counts, exposure, last_day, demand=True)
     expected = demand.rate(grid) * exposure
     status[np.isin(grid.days, demand.unusual) & (exposure > 0)] = "unusual"
-    stream = describe_stream(found.recent.arrival, grid, expected, (log.first, log.last), rng)
+    usual = status == "open"
+    stream = describe_stream(found.recent.arrival, grid, counts, expected * usual, (log.first, log.last), rng)
     chance = 1.0 if np.isnan(stream.cv.value) or abs(stream.cv.value - 1) < 0.1 else stream.cv.value**2
     whole = Grid.covering(grid.edges[0], grid.edges[-2], period.interval, log.zone, period.phase)
-    usual = (whole.total(whole.index(grid.edges[:-1]), values * (status == "open")) for values in (counts, expected))
-    scatter = fit_scatter(next(usual), next(usual), chance)
+    index = whole.index(grid.edges[:-1])
+    scatter = fit_scatter(whole.total(index, counts * usual), whole.total(index, expected * usual), chance)
 
     pace, units = flat(1.0), found.sums["service_total"] / service.mean.value
     if (units * (exposure > 0)).any():
-        pace = fit_cycle(grid, units, found.sums["services"] * (exposure > 0), last_day, robust=False)
+        pace = fit_cycle(grid, units, found.sums["services"] * (exposure > 0), last_day, demand=False)
     capacity = measure_capacity(found, exposure, expected, service.mean.value, rng)
     carried = float((found.sums["served"] - found.sums["starts"])[status == "closed"].sum() / counts.sum())
     carried *= carried > 0.02

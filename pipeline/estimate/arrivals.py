@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 from scipy.special import kolmogorov
 
 from ...models.distributions import Distribution, gamma
-from ..calendar import Floats, Grid, weekday
+from ..calendar import DAY, Floats, Grid, weekday
 from .bounds import Estimate, mean_and_cv
 from .fitting import Fit, best_fit, resolution
 from .tally import SAMPLE, powers, ratio
@@ -53,7 +53,7 @@ class Scatter:
 
 
 def describe_stream(
-    times: Floats, grid: Grid, expected: Floats, span: tuple[float, float], rng: np.random.Generator
+    times: Floats, grid: Grid, counts: Floats, expected: Floats, span: tuple[float, float], rng: np.random.Generator
 ) -> Stream:
     """`expected` is the fitted count in each interval, within the `span` of the log; zero where it is not open."""
     times = times[expected[grid.index(times)] > 0][-SAMPLE:]
@@ -65,6 +65,9 @@ def describe_stream(
     ticks = np.interp(times, edges, clock)
     if not ticks[-1] > ticks[0]:
         return UNKNOWN_STREAM
+    if span[1] - span[0] > 2 * DAY:
+        clock = np.append(0, np.cumsum(_with_drift(counts, expected, _without_pauses(np.diff(ticks)), grid.interval)))
+        ticks = np.interp(times, edges, clock)
     clock *= (len(times) - 1) / (ticks[-1] - ticks[0])
     # The arrivals due in one unit of rounding, as the average customer meets it.
     crowding = float(np.mean(np.interp(times + unit, edges, clock) - np.interp(times, edges, clock)))
@@ -76,6 +79,7 @@ def describe_stream(
     if crowding > 0.5:
         return Stream(_cv_from_counts(times, unit, edges, clock), None, p, distance, unit)
     gaps = np.diff(np.interp(times, edges, clock) if batch else smooth)
+    gaps = _without_pauses(gaps)
     cv = mean_and_cv(powers(gaps), gaps)[1]
     if batch:
         firsts = np.unique(times)
@@ -83,8 +87,23 @@ def describe_stream(
     return Stream(cv, best_fit(gaps / gaps.mean(), 1.0, gaps.std() / gaps.mean(), 0.0), p, distance, unit, batch)
 
 
+def _without_pauses(gaps: Floats) -> Floats:
+    """A handful of very long gaps in an otherwise even stream are stoppages, not its nature."""
+    rare = np.count_nonzero(gaps > 15) < 0.001 * len(gaps)
+    return gaps[gaps < 15] if rare and gaps[gaps < 15].std() < 1.2 else gaps
+
+
+def _with_drift(counts: Floats, expected: Floats, gaps: Floats, step: float) -> Floats:
+    """Where half hours scatter more than the gaps can explain, the rate itself moves. That is not burstiness either."""
+    block = np.arange(len(counts)) // max(round(1800 / step), 1)
+    had, due = np.bincount(block, counts * (expected > 0)), np.bincount(block, expected)
+    scatter = fit_scatter(had, due, max(float(gaps.var() / gaps.mean() ** 2), 1.0))
+    doubt = scatter.rate_variance(due)
+    return np.asarray(expected * ((scatter.chance + doubt * had) / (scatter.chance + doubt * due))[block])
+
+
 def _poisson_test(ticks: Floats) -> tuple[float, float]:
-    """Brown and others' test: within short blocks, whatever each one's rate, these logarithms are unit exponentials."""
+    """Brown and others' test: in short blocks, whatever their rates, these logarithms are unit exponentials."""
     block, place = np.divmod((ticks - ticks[0]) / 20, 1)
     whole = (block < block[-1]) & (ticks > ticks[0])
     block, place = block[whole].astype(int), place[whole]
@@ -98,7 +117,7 @@ def _poisson_test(ticks: Floats) -> tuple[float, float]:
 
 
 def _cv_from_counts(times: Floats, unit: float, edges: Floats, clock: Floats) -> Estimate:
-    """Where rounding hides the gaps, their squared CV still shows as the variance of counts over their mean."""
+    """Where rounding hides the gaps, their squared CV shows as the variance of counts over their mean."""
     window = ((times - times[0] + unit / 2) // (5 * unit)).astype(int)
     counts = np.bincount(window)[:-1]
     due = np.diff(np.interp(times[0] + 5 * unit * np.arange(len(counts) + 1), edges, clock))
@@ -134,7 +153,7 @@ def _batch_sizes(times: Floats, unit: float, crowding: float) -> tuple[float, ..
 
 
 def fit_scatter(counts: Floats, expected: Floats, chance: float) -> Scatter:
-    """How counts scatter about what was expected of them. `chance` is the part that the queueing model already holds."""
+    """How counts scatter about what was expected. `chance` is the part that the queueing model already holds."""
     counts, expected = counts[expected > 0], expected[expected > 0]
     if len(counts) < 10:
         return Scatter(chance)

@@ -20,6 +20,7 @@ class Capacity:
     availability: float = 1.0  # the share of those on duty who were serving while others waited
     waiting_room: int | None = None  # where arrivals were blocked
     peak: int = 0  # the most who were in service at once
+    working: Floats | None = None  # by interval, those who were free to serve, where that is fewer than on duty
     unseen: float = 0.0  # the share of arrivals who must have found that many, yet are not in the log
 
 
@@ -96,10 +97,14 @@ def measure_capacity(
     availability = witnessed[duty > 0].sum() / duty[duty > 0].sum() if (duty > 0).sum() >= 30 else 1.0
     room = _waiting_room(rows, turned_away, unit) if len(turned_away) else None
     availability = float(availability) if 0 < availability < 0.95 else 1.0
+    working = None
+    if availability < 1:
+        seen = grid.total(grid.index(moments), witnessed), grid.total(grid.index(moments))
+        working = (seen[0] + 3 * on_duty) / (seen[1] + 3)  # the fewer who waited, the less sign that anyone was away
     full = float(np.mean(glimpses >= peak))
     came_when_full = np.count_nonzero(busy.at(rows.arrival + unit) > peak) + len(waiters) + len(turned_away)
     unseen = full if full > 0.005 and full * len(rows) > 10 + 5 * came_when_full else 0.0
-    return Capacity(on_duty, source, fixed, availability, room, peak, unseen)
+    return Capacity(on_duty, source, fixed, availability, room, peak, working, unseen)
 
 
 def _usual(counts: Ints, share: float) -> int | None:

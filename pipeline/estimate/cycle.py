@@ -1,11 +1,11 @@
-"""A rate through time: the shape of each day times its level. It serves arrivals a second and seconds a service alike."""
+"""A rate through time: the shape of each day times its level. For arrivals and for service times alike."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..calendar import DAY, HOUR, Flags, Floats, Grid, Ints
-from .level import day_levels, unusual_days
+from .level import OF_DEMAND, OF_SERVICE, day_levels, unusual_days
 from .shape import day_shapes, lone_day_shape
 from .tally import ratio
 
@@ -39,8 +39,11 @@ def flat(rate: float, variance: float = 0.0) -> Cycle:
     return Cycle(np.zeros(1, int), np.full((1, 1), rate), np.full(1, variance), np.empty(0, int))
 
 
-def fit_cycle(grid: Grid, amount: Floats, exposure: Floats, until: int, *, robust: bool) -> Cycle:
-    """Fit `amount`, which is like a count, per unit of `exposure`, and carry it on to the day numbered `until`."""
+def fit_cycle(grid: Grid, amount: Floats, exposure: Floats, until: int, *, demand: bool) -> Cycle:
+    """Fit `amount`, which is like a count, per unit of `exposure`, and carry it on to the day numbered `until`.
+
+    Only `demand` has unusual days: to leave out the days with long services would understate their mean.
+    """
     amount = amount * (exposure > 0)
     span = float(np.ptp(grid.edges[:-1][exposure > 0])) + grid.interval
     width = min(width for width in range(FINEST_SLOT, DAY + 1, 60) if DAY % width == 0 and width >= grid.interval)
@@ -60,11 +63,12 @@ def fit_cycle(grid: Grid, amount: Floats, exposure: Floats, until: int, *, robus
     amounts, exposures = (np.bincount(cell, values[kept], size).reshape(len(days), -1) for values in (amount, exposure))
 
     usual = exposures * ratio(amounts.sum(0), exposures.sum(0), 0.0)
-    unusual = unusual_days(amounts.sum(1), usual.sum(1), _noise(amounts, usual), days) & robust
+    unusual = unusual_days(amounts.sum(1), usual.sum(1), _noise(amounts, usual), days) & demand
     teaches = (exposures.sum(1) > 0) & ~unusual
     shapes = _shapes(amounts, exposures, days, teaches)
     expected = exposures * shapes
-    levels = day_levels(amounts.sum(1), expected.sum(1) * teaches, _noise(amounts[teaches], expected[teaches]), days)
+    noise = _noise(amounts[teaches], expected[teaches])
+    levels = day_levels(amounts.sum(1), expected.sum(1) * teaches, noise, days, OF_DEMAND if demand else OF_SERVICE)
     mean = np.where(unusual, ratio(amounts.sum(1), expected.sum(1), 0.0), levels.mean)
     return Cycle(days, shapes * mean[:, None], levels.variance, days[unusual])
 

@@ -8,7 +8,7 @@ from ..calendar import DAY, HOUR, WEEK, Flags, Floats, Grid, Ints, weekday
 from ..settings.hours import WEEKDAYS, week_spans
 from .tally import Tally, ratio
 
-# Silence is evidence only where this many arrivals were due: the larger numbers allow for more places to look, and bursts.
+# Silence is evidence only where this many arrivals were due: more, where there are more places to look.
 DUE_TO_BE_MISSING, DUE_TO_BE_CLOSED, DUE_TO_BE_OUTAGE = 7, 12, 20
 STRAYS = 0.02  # a closed hour may still see this share of the usual traffic
 
@@ -67,12 +67,13 @@ def missing_days(tally: Tally, left_out: Flags) -> Flags:
 
 
 def detect_hours(tally: Tally, usable: Flags) -> Hours:
-    """Closed hours are the stretches of the week in which next to nobody comes and is served, though many were due."""
+    """Closed hours are where next to nobody comes and is served, week after week, though many were due."""
     grid = tally.grid
     if grid.edges[-1] - grid.edges[0] < DAY:
         return ALWAYS
-    width = next(width for width in (900, 1200, 1800, 3600, int(grid.interval)) if width % grid.interval == 0)
-    width = width if width % 60 == 0 and width >= 900 else 900
+    # Slots of whole minutes and whole intervals: the finest, up to a quarter of an hour, that have enough arrivals.
+    enough = min(20 * WEEK / tally.sums["served"].sum().clip(1), 900)
+    width = next(w for w in range(60, DAY + 1, 60) if w >= enough and DAY % w == 0 and w % grid.interval == 0)
     slots = WEEK // width
     slot = ((weekday(grid.days) * DAY + grid.wall % DAY) // width).astype(int)
     seen = np.bincount(slot, grid.lengths * usable, slots) / width
@@ -93,11 +94,11 @@ def detect_hours(tally: Tally, usable: Flags) -> Hours:
 
 
 def _silent(counts: Floats, seen: Floats, active: Floats, width: int) -> Flags:
-    """Which slots of a cycle are closed. `seen` counts how often each was logged, `active` how often anyone was served."""
+    """Which slots of a cycle are closed. Each was logged `seen` times, and had anyone served `active` times."""
     rate = ratio(counts, seen, 0.0)
     busy = (rate * counts).sum() / max(counts.sum(), 1)
     # Thin but steady traffic is a quiet hour; so is anything over a sliver of the rate that most customers meet.
-    quiet = (counts == 0) | ((rate < STRAYS * busy) & (active < 0.25 * seen))
+    quiet = (counts == 0) | ((rate < STRAYS * busy) & (active <= 0.3 * seen))
     # Nor is a queue open at a time when it was busy only now and then.
     quiet |= (ratio(counts, active, 0.0) > 5) & (active < 0.2 * seen)
     if quiet.all():
@@ -107,18 +108,24 @@ def _silent(counts: Floats, seen: Floats, active: Floats, width: int) -> Flags:
     beside = max(2 * HOUR // width, 1)
     for start, stop in runs(quiet):
         before, after = np.arange(start - beside, start), np.arange(stop, stop + beside)
-        nearby = np.sqrt(rate.take(before, mode="wrap").mean() * rate.take(after, mode="wrap").mean())
+        nearby = (rate.take(before, mode="wrap").mean() + rate.take(after, mode="wrap").mean()) / 2
+        nearby = max(nearby, STRAYS * busy)
         due, came = nearby * seen[start:stop].sum(), counts[start:stop].sum()
         quiet[start:stop] = due > DUE_TO_BE_CLOSED + 4 * came and (stop - start) * width >= 1800
-    return np.roll(quiet, shift)
+    quiet = np.roll(quiet, shift)
+    for start, stop in runs(~quiet):  # strays that happened to come together
+        brief = start > 0 and stop < len(quiet) and (stop - start) * width <= HOUR
+        quiet[start:stop] = brief and np.roll(rate, shift)[start:stop].mean() < 3 * STRAYS * busy
+    return quiet
 
 
 def outages(tally: Tally, exposure: Floats) -> Flags:
-    """Open stretches of an hour or more without the many arrivals that were due. Where they are common, they are lulls."""
+    """Open stretches of an hour or more without the many arrivals that were due. If common, they are lulls."""
     grid, arrivals = tally.grid, tally.sums["arrivals"]
     hour = (weekday(grid.days) * 24 + grid.wall % DAY // HOUR).astype(int)
     due = ratio(np.bincount(hour, arrivals * (exposure > 0)), np.bincount(hour, exposure), 0.0)[hour] * exposure
-    stretches = runs((arrivals == 0) | (exposure == 0))
+    # A few callers who find nobody there do not make it open; a crowd of them is demand that went unserved.
+    stretches = runs(((tally.sums["served"] == 0) & (arrivals <= 0.2 * due)) | (exposure == 0))
     lost, seconds = (np.diff(np.append(0, np.cumsum(values))[stretches])[:, 0] for values in (due, exposure))
     out = np.zeros(len(grid), bool)
     for start, stop in stretches[(lost > DUE_TO_BE_OUTAGE) & (seconds >= HOUR)]:

@@ -11,8 +11,9 @@ from .tally import ratio
 
 UNUSUAL = 3.5  # robust standard deviations from the days around it
 SWING_MEMORY = 0.6  # the share of a passing swing that is left the next day
-# The typical daily drift, swing and one-day noise. They steady the fit where there are few days.
-TYPICAL = np.array([0.01, 0.04, 0.08])
+# The typical daily drift, swing, one-day noise and monthly cycle. They steady the fit where there are few days.
+OF_DEMAND = np.array([0.005, 0.04, 0.08, 0.03])
+OF_SERVICE = OF_DEMAND / 4
 UNSEEN_WEEKDAY = 0.3  # the error of taking a weekday that was never logged for a typical one
 
 
@@ -49,7 +50,7 @@ def unusual_days(amount: Floats, expected: Floats, noise: float, days: Ints) -> 
     return unusual
 
 
-def day_levels(amount: Floats, expected: Floats, noise: float, days: Ints) -> Levels:
+def day_levels(amount: Floats, expected: Floats, noise: float, days: Ints, typical: Floats) -> Levels:
     """Fit the ratio of `amount` to `expected`, which is zero on days that are unknown or not to be learnt from."""
     factor, factor_variance = _weekday_factors(amount, expected, noise, days)
     due = expected * factor
@@ -59,14 +60,14 @@ def day_levels(amount: Floats, expected: Floats, noise: float, days: Ints) -> Le
     freedom = max(int(seen.sum()) - len(np.unique(factor[seen].round(9))), 1)
     if seen.sum() < 3 or excess < freedom + 2.5 * np.sqrt(2 * freedom):
         return Levels(factor, factor_variance + noise / due.sum())  # days differ no more than chance makes them
-    mean, variance = _follow(observed, chance)
+    mean, variance = _follow(observed, chance, days, typical)
     mean = np.maximum(mean, 0.05)
     # Weekday factors were fitted to these same days, which makes them look steadier than they are.
     return Levels(factor * mean, variance * np.sqrt(seen.sum() / freedom) / mean**2 + factor_variance)
 
 
 def _weekday_factors(amount: Floats, expected: Floats, noise: float, days: Ints) -> tuple[Floats, Floats]:
-    """Each day's weekday factor and its relative variance. A weekday leaves the typical one as far as the evidence goes."""
+    """Each day's weekday factor, shrunk toward the typical weekday's, and its relative variance."""
     weekdays = weekday(days)
     overall = amount[expected > 0].sum() / expected.sum()
     amount = amount * (expected > 0)
@@ -101,23 +102,32 @@ def _weekday_factors(amount: Floats, expected: Floats, noise: float, days: Ints)
     return factors[weekdays], variances[weekdays]
 
 
-def _follow(observed: Floats, chance: Floats) -> tuple[Floats, Floats]:
-    """A state-space model: a level that drifts, a swing that fades, and each day's own noise."""
+def _follow(observed: Floats, chance: Floats, days: Ints, typical: Floats) -> tuple[Floats, Floats]:
+    """A state-space model: a level that drifts, a swing that fades, each day's own noise, and a monthly cycle."""
     from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
-    model = KalmanSmoother(k_endog=1, k_states=3)
+    # Pay days and bills bring demand back at the same time each month.
+    dates = days.astype("datetime64[D]")
+    month = dates.astype("datetime64[M]")
+    angle = 2 * np.pi * (dates - month) / ((month + 1).astype("datetime64[D]") - month)
+    orders = (1, 2, 3) if np.ptp(days[~np.isnan(observed)]) > 45 else ()  # once it has been seen to come round
+    waves = [wave(order * angle) / order for order in orders for wave in (np.cos, np.sin)]
+    design = np.array([*np.ones((3, len(days))), *waves])
+
+    model = KalmanSmoother(k_endog=1, k_states=len(design), k_posdef=3)
     model.bind(np.ascontiguousarray(observed[:, None]))
-    model["design"], model["selection"] = np.ones((1, 3)), np.eye(3)
-    model["transition"], model["obs_cov"] = np.diag([1.0, SWING_MEMORY, 0.0]), chance[None, None, :]
+    model["design"], model["obs_cov"] = design[None], chance[None, None]
+    model["transition"] = np.diag([1.0, SWING_MEMORY, 0.0, *np.ones(len(waves))])
+    model["selection"] = np.eye(len(design), 3)
 
     def badness(logs: Floats) -> float:
-        variances = np.exp(2 * logs)
-        model["state_cov"] = np.diag(variances)
-        model.initialize_known(
-            np.array([1.0, 0, 0]), np.diag([1.0, variances[1] / (1 - SWING_MEMORY**2), variances[2]])
-        )
-        return float(((logs - np.log(TYPICAL)) ** 2).sum() / 2 - model.loglike())
+        drift, swing, own, monthly = np.exp(2 * logs)
+        model["state_cov"] = np.diag([drift, swing, own])
+        at_first = [1.0, swing / (1 - SWING_MEMORY**2), own, *np.full(len(waves), monthly)]
+        model.initialize_known(np.eye(len(design))[0], np.diag(at_first))
+        return float(((logs - np.log(typical)) ** 2).sum() / 2 - model.loglike())
 
-    badness(minimize(badness, np.log(TYPICAL), method="L-BFGS-B", bounds=[(-9, 1)] * 3, options={"ftol": 1e-5}).x)
+    badness(minimize(badness, np.log(typical), method="L-BFGS-B", bounds=[(-9, 1)] * 4, options={"ftol": 1e-4}).x)
     smoothed = model.smooth()
-    return smoothed.smoothed_state.sum(0), smoothed.smoothed_state_cov.sum((0, 1))
+    variance = np.einsum("it,ijt,jt->t", design, smoothed.smoothed_state_cov, design)
+    return (design * smoothed.smoothed_state).sum(0), variance

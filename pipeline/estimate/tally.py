@@ -122,7 +122,7 @@ def _tally_visits(log: QueueLog, grid: Grid, left_out: Flags, rng: np.random.Gen
 
 
 def _mean_gap(log: QueueLog) -> float:
-    """A log runs on for about one gap after its last arrival; a second keeps that arrival's interval from being empty."""
+    """A log runs on a little after its last arrival, which keeps that arrival's interval from being empty."""
     return min((log.last - log.first) / max(log.rows - 1, 1), 1.0)
 
 

@@ -56,7 +56,7 @@ class Promises:
         sigma, service, servers = self._sigma[rows, None], demand.service[rows, None], servers[:, None]
         weights = np.exp(-(self._scores**2) / 2)
         weights /= weights.sum()
-        # The load is lognormal. Customers mostly come when it is high, which moves the mean of its logarithm up by sigma².
+        # The load is lognormal. More customers come when it is high, which adds sigma² to its mean logarithm.
         factors = np.exp(sigma * self._scores + sigma**2 / 2)
         load = demand.load[rows, None]
         rate = self.headroom * load / service / self.system.idle_sources

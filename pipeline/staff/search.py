@@ -10,13 +10,13 @@ from ..settings import Settings
 from .promises import Promises
 
 MOST_SERVERS = 10_000_000
-CHOICES = 12  # counts compared in each interval when servers are shared out; the rest is done one server at a time
+CHOICES = 12  # counts compared at once in each interval; finer steps come after
 HARDLY_WAITING = Target("p_wait", 0.01)
 SLACK = 1 + 1e-12
 
 
 def fewest_servers(promises: Promises, settings: Settings) -> tuple[Ints, Flags]:
-    """The servers in each interval, and whether the targets hold for it (with its day or period, where they are pooled)."""
+    """The servers in each interval, and whether the targets hold there (or over its day or period)."""
     demand, targets = promises.demand, promises.system.targets
     servers, met = np.where(demand.open > 0, settings.min_servers, 0), np.ones(len(demand.grid), bool)
     rows = np.flatnonzero((demand.arrivals > 0) & (demand.load > 0))
@@ -67,7 +67,7 @@ def _meeting(
     if not targets:
         return least
     best = np.array([promises.at_best(target, rows) for target in targets])
-    # Where service alone takes longer than the target allows, the most that servers can do is to keep people from waiting.
+    # Where service alone takes longer than the target allows, servers can only keep people from waiting.
     hopeless = best >= _limits(targets)
     limits = np.where(hopeless, np.inf, best + share * (_limits(targets) - best))
     if hopeless.any():
@@ -83,7 +83,7 @@ def _meeting(
 
 
 def _first(enough: Callable[[Ints, Ints], Flags], least: Ints, most: int, guess: Ints, step: Ints) -> Ints:
-    """For each row, the first count from `least` that is enough, or `most`: gallop from the guess, then bisect."""
+    """For each row, the first count from `least` that is enough, or `most`: gallop, then bisect."""
     low, high = least - 1, np.full(len(least), most)  # not enough, and enough or the limit
     trial, step = np.clip(guess, least, max(most - 1, 0)), step.copy()
     while len(which := np.flatnonzero(high - low > 1)):
@@ -113,8 +113,8 @@ def _table(promises: Promises, measures: Sequence[Target], rows: Ints, choices: 
 def _shared_out(promises: Promises, targets: Sequence[Target], rows: Ints, groups: Ints, low: Ints, high: Ints) -> Ints:
     """The fewest server-hours that meet the targets over each group.
 
-    Service is S-shaped in servers, so the next server can look useless when the next three are not. A price on each miss
-    lets every interval choose among all its counts at once (Lagrangian relaxation).
+    Service is S-shaped in servers, so the next server can look useless when the next three are not. A price on each
+    miss lets every interval choose among all its counts at once (Lagrangian relaxation).
     """
     arrivals, seconds = promises.demand.arrivals[rows], promises.demand.open[rows]
     choices, each = _choices(low, high), np.arange(len(rows))
