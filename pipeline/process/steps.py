@@ -17,7 +17,9 @@ def in_case_order(rows: pd.DataFrame) -> pd.DataFrame:
     """
     start = rows["arrival"] + rows["wait"].fillna(0)
     rows = rows.assign(start=start, end=start + rows["service"].fillna(0))
-    rows = rows.take(np.lexsort((rows["end"], rows["start"], rows["case"]))).reset_index(drop=True)
+    # Rounded to the microsecond, so that a step of no length ties with the next, and its end puts it first.
+    order = np.lexsort((rows["arrival"], *(rows[time].round(6) for time in ("end", "start")), rows["case"]))
+    rows = rows.take(order).reset_index(drop=True)
     case = rows["case"].to_numpy()
     first = np.append(True, case[1:] != case[:-1])[: len(case)] | (case == 0)
     ready = rows["end"].groupby(np.cumsum(first)).cummax().shift().mask(first)

@@ -23,7 +23,7 @@ TABLES: dict[str, Table] = {
     "process": {
         "kind": ("string", "`open`, `closed`, or `sources` for single queues that each serve a population"),
         "trust": ("string", "`good`, `rough`, or `none` where no allocation is given"),
-        "basis": ("string", "what the answers come from: `exact` or `two-moment` formulas, or `replay`"),
+        "basis": ("string", "of the answers: `exact`, `two-moment` or `approximate` formulas, or `replay`"),
         "cases": ("int", "in the log"),
         "one_step_cases": ("int", "among them"),
         "overlapping_steps": ("int", "that began before the case's previous step ended"),
@@ -34,7 +34,8 @@ TABLES: dict[str, Table] = {
         "bottleneck": ("string", "the busiest station; without trust, the one where cases wait longest"),
         "predicted_seconds": ("float", "the mean end-to-end time by the formulas, with today's servers"),
         "replayed_seconds": ("float", "the same, by replaying the log's cases"),
-        "observed_seconds": ("float", "the same, in the log"),
+        "observed_seconds": ("float", "the same, in the log, allowing for cases that its ends cut off"),
+        "logged_seconds": ("float", "the plain mean from a case's first row to its last; null for circulating members"),
     },
     "stations": {
         **_STATION,

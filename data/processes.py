@@ -1,0 +1,105 @@
+"""Synthetic logs of known processes, for the clinic sample, tests and benchmarks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..models.distributions import distribution
+from ..models.simulation import Floats, generate_arrivals
+from ..pipeline.process.replay import Routes, replay
+
+
+@dataclass(frozen=True)
+class Station:
+    servers: float
+    service: str
+    next: Mapping[str, float] = field(default_factory=dict)  # what is missing from 1 leaves
+
+
+Stations = Mapping[str, Station]
+
+CLINIC = {
+    "reception": Station(2, "lognormal(mean=3min, cv=0.6)", {"triage": 0.8, "doctor": 0.2}),
+    "triage": Station(3, "gamma(mean=6min, cv=0.5)", {"doctor": 0.9}),
+    "doctor": Station(5, "lognormal(mean=11min, cv=0.7)", {"lab": 0.25, "pharmacy": 0.4}),
+    "lab": Station(2, "gamma(mean=9min, cv=0.6)", {"doctor": 0.7}),
+    "pharmacy": Station(2, "lognormal(mean=4min, cv=0.8)"),
+}
+
+
+def clinic() -> pd.DataFrame:
+    """Four weeks of a walk-in clinic that admits patients from 8:00 to 20:00, most of them in the morning."""
+    day = [0] * 8 + [24, 26, 25, 22, 19, 18, 18, 19, 20, 20, 17, 12] + [0] * 4
+    log = open_log(CLINIC, day * 28, rounding=1, seed=7)
+    return log.rename(columns={"case_id": "case id"})
+
+
+def open_log(
+    stations: Stations,
+    rates: Sequence[float],
+    *,
+    entry: Mapping[str, float] | None = None,
+    step: float = 3600,
+    gaps: str | None = None,
+    rounding: float = 0.001,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """`rates` are cases an hour in successive steps of `step` seconds. They enter by `entry`, or at the first station."""
+    rng = np.random.default_rng(seed)
+    edges = np.arange(len(rates) + 1) * step
+    entries = generate_arrivals(edges, np.multiply(rates, step / 3600), distribution(gaps) if gaps else None, rng)
+    shares = [entry.get(name, 0) for name in stations] if entry else np.eye(len(stations))[0]
+    return _log(stations, _routes(stations, entries, rng.choice(len(stations), len(entries), p=shares), rng), rounding)
+
+
+def closed_log(
+    stations: Stations, population: int, steps: int, *, rounding: float = 0.001, seed: int = 0
+) -> pd.DataFrame:
+    """About `steps` steps by members who never leave. The case id is the member."""
+    rng = np.random.default_rng(seed)
+    routes = _routes(stations, np.zeros(population), np.zeros(population, np.int64), rng, steps // population)
+    log = _log(stations, routes, rounding)
+    return log[log["arrival"] <= log.groupby("case_id")["arrival"].max().min()].reset_index(drop=True)
+
+
+def repair_shop(machines: int, menders: int, uptime: str, repair: str, repairs: int, seed: int = 0) -> pd.DataFrame:
+    """The repairs alone: a machine runs, unlogged, until it fails."""
+    stations = {"running": Station(np.inf, uptime, {"repair": 1}), "repair": Station(menders, repair, {"running": 1})}
+    log = closed_log(stations, machines, 2 * repairs, seed=seed)
+    return log[log["activity"] == "repair"].reset_index(drop=True)
+
+
+def _routes(
+    stations: Stations, entries: Floats, firsts: np.ndarray, rng: np.random.Generator, most: int = 10_000
+) -> Routes:
+    onward = np.cumsum([[one.next.get(name, 0) for name in stations] for one in stations.values()], axis=1)
+    cases, places = [np.arange(len(entries))], [firsts]
+    while len(cases[-1]) and len(cases) < most:
+        following = (rng.random((len(cases[-1]), 1)) > onward[places[-1]]).sum(axis=1)
+        cases.append(cases[-1][following < len(stations)])
+        places.append(following[following < len(stations)])
+    case = np.concatenate(cases)
+    station = np.concatenate(places)[np.argsort(case, kind="stable")]
+    service = np.zeros(len(station))
+    for number, one in enumerate(stations.values()):
+        service[station == number] = distribution(one.service).sample(rng, int((station == number).sum()))
+    return Routes(entries, np.bincount(case), station, service, np.zeros(len(station)))
+
+
+def _log(stations: Stations, routes: Routes, rounding: float) -> pd.DataFrame:
+    servers = np.array([one.servers for one in stations.values()], float)
+    arrival, wait, server = replay(routes, servers.tolist())
+    activity = pd.Series(np.array(list(stations))[routes.station])
+    times = {"arrival": arrival, "start": arrival + wait, "end": arrival + wait + routes.service}
+    log = pd.DataFrame(
+        {
+            "case_id": np.repeat(np.arange(1, len(routes.lengths) + 1), routes.lengths),
+            "activity": activity,
+            "resource": (activity + " " + pd.Series(server + 1).astype(str)).where(servers[routes.station] < np.inf),
+        }
+    )
+    for name, seconds in times.items():
+        log[name] = pd.Timestamp("2026-01-05") + pd.to_timedelta(np.round(seconds // rounding * rounding * 1e6), "us")
+    return log.sort_values("arrival", kind="stable", ignore_index=True)

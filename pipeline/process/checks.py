@@ -1,0 +1,161 @@
+"""What a network of queues takes for granted, each tested on the log."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ...models.units import format_duration
+from ..calendar import DAY, HOUR, WEEK, Flags, Floats, wall_clock
+from ..estimate import Estimates
+from ..estimate.capacity import Occupancy
+from ..words import counted, listing
+from .measure import Cases, Measured
+
+Verdict = Literal["holds", "strained", "fails"]
+GLIMPSES = 20_000
+STEADY = "Demand is steady while open"
+
+
+@dataclass(frozen=True)
+class Check:
+    assumption: str
+    verdict: Verdict
+    measure: float
+    finding: str
+
+
+def graded(assumption: str, measure: float, strained: float, fails: float, finding: str) -> Check:
+    return Check(
+        assumption, "fails" if measure > fails else "strained" if measure > strained else "holds", measure, finding
+    )
+
+
+def check(cases: Cases, measured: Measured, rng: np.random.Generator) -> Iterator[Check]:
+    steps, flow = cases.steps, measured.flow
+    share, sharers = _shared_work(steps)
+    finding = f"{share:.0%} of the work is done by {counted(sharers, 'server')} who work at more than one station."
+    yield graded(
+        "Each station has its own servers",
+        share,
+        0.02,
+        0.2,
+        finding if sharers else "No server is seen at two stations.",
+    )
+
+    closed, idle = _needless_waits(cases, flow.staffed, rng)
+    finding = f"{closed:.0%} of all waiting falls in hours when the station is closed."
+    yield graded("Waits fall in open hours", closed, 0.05, 0.2, finding)
+    finding = f"For {idle:.0%} of the waiting in open hours, the station is serving nobody."
+    yield graded("Cases wait only for a busy server", idle, 0.05, 0.25, finding)
+
+    overlap = cases.overlapping
+    finding = (
+        f"{counted(overlap.sum(), 'step')} ({overlap.mean():.0%}) began before the case's previous step had ended."
+    )
+    yield graded("A case takes one step at a time", float(overlap.mean()), 0.01, 0.1, finding)
+
+    rare = np.array([one is None for one in cases.estimates])
+    share = float(cases.total()[rare].sum() / len(steps))
+    finding = (
+        f"{counted(rare.sum(), 'station')}, with {share:.1%} of the steps, could not be planned and count as delays."
+    )
+    yield graded(
+        "Every station is seen often enough", share, 0.02, 0.2, finding if rare.any() else "Each has enough visits."
+    )
+
+    share = float(1 - steps["served"].mean())
+    yield graded("Nobody gives up or is turned away", share, 0.01, 0.1, f"{share:.1%} of the steps were never served.")
+
+    spreads = [_duty_spread(one) if one else 0.0 for one in cases.estimates]
+    spread = float(np.average(spreads, weights=flow.loads * flow.staffed + 1e-300))
+    finding = f"The number on duty at a station varies by {spread:.0%} of its mean, on average."
+    yield graded("The number of servers stays the same", spread, 0.2, np.inf, finding)
+
+    rush = max(measured.peak - 1, 0)
+    finding = f"In its busiest tenth of the time, demand is {rush:.0%} or more above its mean."
+    yield graded(STEADY, rush, 0.15, np.inf, finding if rush >= 0.005 else "It shows no daily or weekly cycle.")
+
+    share = measured.end_to_end / cases.span
+    finding = f"A case takes {share:.1%} of the {format_duration(cases.span)} that the log covers."
+    yield graded("The log is much longer than a case", share, 0.05, 0.25, finding)
+
+    error = 2 * measured.noise / measured.end_to_end if measured.end_to_end else 0.0
+    finding = f"The log gives its own mean end-to-end time to within about {error:.0%}."
+    yield graded("There is enough data", error, 0.2, 0.6, finding)
+
+    unknown = 1 - measured.known[flow.staffed]
+    blind = [name for name, share in zip(np.array(cases.names)[flow.staffed], unknown, strict=True) if share > 0.5]
+    share = float(np.average(unknown, weights=cases.total()[flow.staffed])) if flow.staffed.any() else 1.0
+    finding = f"The wait is unknown for {share:.0%} of the steps" + (
+        f", and for most at {listing(blind[:5])}." if blind else "."
+    )
+    finding = finding if flow.staffed.any() else "No station shows any waiting, or any limit to its servers."
+    yield graded("The log shows the waits", share, 0.1, 0.8, finding)
+
+
+def _shared_work(steps: pd.DataFrame) -> tuple[float, int]:
+    """The share of all work that is done by servers with more than one station, and their number."""
+    named = steps[(steps["server"] != 0) & (steps["service"] > 0)]
+    work = named.groupby(["server", "station"])["service"].sum()
+    total, main = work.groupby("server").sum(), work.groupby("server").max()
+    sharers = total[main < 0.95 * total]
+    if sharers.empty or _only_labels(named[named["server"].isin(sharers.index[:50])]):
+        return 0.0, 0
+    return float(sharers.sum() / steps["service"].sum()), len(sharers)
+
+
+def _only_labels(steps: pd.DataFrame) -> bool:
+    """Whether each station just numbers its servers alike: then "1" works in two places as often as chance has it."""
+    teams = sorted(map(set, steps.groupby("station")["server"].unique()), key=len)
+    if not all(team <= teams[-1] for team in teams):
+        return False
+    seen = by_chance = 0.0
+    for _, own in steps.groupby("server"):
+        here = own["station"] == own["station"].mode()[0]
+        elsewhere = Occupancy(own["start"][~here].to_numpy(), own["end"][~here].to_numpy())
+        seen += np.sum(elsewhere.at(((own["start"] + own["end"]) / 2)[here].to_numpy()) > 0)
+        by_chance += here.sum() * min(own["service"][~here].sum() / (own["end"].max() - own["start"].min()), 1)
+    return bool(seen > 0.5 * by_chance)
+
+
+def _needless_waits(cases: Cases, staffed: Flags, rng: np.random.Generator) -> tuple[float, float]:
+    """The share of waiting time in closed hours, and of the rest at a station where nobody is being served."""
+    steps = cases.steps
+    waits = steps["wait"].where((steps["wait"] > cases.slack) & staffed[steps["station"]], 0).to_numpy()
+    if not waits.any():
+        return 0.0, 0.0
+    rows, moments = _moments(steps["arrival"].to_numpy(), waits, rng)
+    idle, closed = np.zeros(GLIMPSES, bool), np.zeros(GLIMPSES, bool)
+    for station, own in steps.groupby("station"):
+        here, one = steps["station"].to_numpy()[rows] == station, cases.estimates[station]
+        if one and here.any() and own["service"].any():
+            idle[here] = Occupancy(own["start"].to_numpy(), own["end"].to_numpy() + cases.slack).at(moments[here]) == 0
+            working = _moments(own["start"].to_numpy(), own["service"].fillna(0).to_numpy(), rng)[1]
+            closed[here] = idle[here] & _off_hours(moments[here], working, one)
+    return float(closed.mean()), float((idle & ~closed).sum() / max((~closed).sum(), 1))
+
+
+def _moments(starts: Floats, lengths: Floats, rng: np.random.Generator) -> tuple[np.ndarray, Floats]:
+    """Random moments within these stretches of time, and the stretch of each."""
+    rows = rng.choice(len(lengths), GLIMPSES, p=lengths / lengths.sum())
+    return rows, starts[rows] + lengths[rows] * rng.random(GLIMPSES)
+
+
+def _off_hours(moments: Floats, working: Floats, station: Estimates) -> Flags:
+    """Outside the opening hours; or, as a thin log may not show those, on an hour or weekday with next to no work."""
+    off = np.append(station.status, "")[station.grid.index(moments)] == "closed"
+    moments, working = (wall_clock(times, station.grid.zone) for times in (moments, working))
+    for cycle, slot in ((DAY, HOUR), (WEEK, DAY)):
+        if np.ptp(working) > 2 * cycle:
+            work = np.bincount((working % cycle // slot).astype(int), minlength=cycle // slot)
+            off |= (work < 0.15 * work.mean())[(moments % cycle // slot).astype(int)]
+    return np.asarray(off)
+
+
+def _duty_spread(station: Estimates) -> float:
+    duty = station.capacity.on_duty
+    known = (station.exposure > 0) & ~np.isnan(duty)
+    return float(duty[known].std() / duty[known].mean()) if duty[known].any() else 0.0

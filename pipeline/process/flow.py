@@ -1,0 +1,179 @@
+"""A process as a network, and the two ways to find its waits: by the formulas and by replay."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import softmax
+
+from ...models.convolution import all_but_each, constants, join_by_convolution, whole
+from ...models.networks import MAX_CORRECTED_STATIONS, mean_wait, variability
+from ..calendar import DAY, Flags, Floats
+from .replay import Routes, replay
+
+REPLAYED_STEPS = 60_000
+CYCLES_EACH = 20  # the fewest that a member makes in a replay, so that its start is soon forgotten
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Arrays are by station. In a closed network, a case is one cycle of a member."""
+
+    names: tuple[str, ...]
+    rate: float  # cases a second, as logged
+    entry: Floats  # the share of cases that begin here
+    routing: Floats
+    visits: Floats  # by a case
+    service: Floats
+    service_cv: Floats
+    entry_cv: Floats
+    servers: Floats  # today; infinite for a pure delay
+    held: Floats  # the logged wait at a pure delay, which no allocation changes
+    thinking: Flags  # a station that stands for a member's time away
+    pause: float  # a case's time between stations
+    think: float = 0.0  # a member's time away that is not logged as a station
+    population: int | None = None
+    demand: float = 1.0  # as a multiple of the log's; for a population, time away is divided by it
+
+    @property
+    def staffed(self) -> Flags:
+        return np.isfinite(self.servers)
+
+    @property
+    def loads(self) -> Floats:
+        return self.rate * self.visits * self.service * (1 if self.population else self.demand)
+
+    @property
+    def away(self) -> float:
+        return float(self.think + self.visits @ (self.service * self.thinking)) / self.demand
+
+    def end_to_end(self, waits: Floats) -> float:
+        counted = (self.visits > 0) & ~self.thinking
+        return float(self.visits[counted] @ (waits + self.service)[counted] + self.pause)
+
+    def throughput(self, end_to_end: float) -> float:
+        return self.population / (end_to_end + self.away) if self.population else self.rate * self.demand
+
+    def with_speed(self, station: int, factor: float) -> "Flow":
+        return replace(self, service=self.service / np.where(np.arange(len(self.names)) == station, factor, 1))
+
+
+class Formulas:
+    """Jackson's network with a two-moment correction, or the closed network of Gordon and Newell."""
+
+    def waits(self, flow: Flow, servers: Floats) -> Floats:
+        """The mean wait of a visit to each station."""
+        found = self._closed_waits(flow, servers) if flow.population else self._open_waits(flow, servers)
+        return np.where(flow.staffed, found, flow.held)
+
+    def time(self, flow: Flow, servers: Floats) -> float:
+        if not flow.population:
+            return flow.end_to_end(self.waits(flow, servers))
+        # Joining the delays at every population, as `curve` does, would be most of the work.
+        speeds, queues = self._speeds(flow, servers), int((flow.staffed & (flow.visits > 0)).sum())
+        if len(speeds) == queues:
+            return float(self.curve(flow, servers)[-1])
+        at_queues = softmax(whole(speeds[:-1]) + constants(speeds[-1])[::-1])
+        counts, delay = np.arange(len(at_queues)), np.exp(-speeds[-1][0])
+        return float((at_queues @ counts) / (at_queues @ counts[::-1]) * delay + delay - flow.away)
+
+    def curve(self, flow: Flow, servers: Floats) -> Floats:
+        """The end-to-end time with 1, 2, ... members."""
+        sums = whole(self._speeds(flow, servers))
+        return np.asarray(np.arange(1, len(sums)) * np.exp(np.diff(sums)) - flow.away)
+
+    @staticmethod
+    def corrects(flow: Flow) -> bool:
+        varied = (flow.entry_cv != 1).any() or (flow.service_cv[flow.staffed] != 1).any()
+        return bool(varied) and not flow.population and len(flow.names) <= MAX_CORRECTED_STATIONS
+
+    def _open_waits(self, flow: Flow, servers: Floats) -> Floats:
+        gaps = work = np.ones(len(servers))
+        if self.corrects(flow):
+            usage = np.minimum(flow.loads / servers, 0.999)
+            squares = flow.entry_cv**2, flow.service_cv**2
+            gaps, work = variability(flow.entry, flow.visits, flow.routing, usage, servers, *squares)
+        stations = zip(flow.loads.tolist(), servers.tolist(), gaps.tolist(), work.tolist(), strict=True)
+        return flow.service * [mean_wait(*station) for station in stations]
+
+    def _closed_waits(self, flow: Flow, servers: Floats) -> Floats:
+        speeds, waits = self._speeds(flow, servers), np.zeros(len(servers))
+        stations = np.flatnonzero(flow.staffed & (flow.visits > 0))
+        for station, own, rest in zip(stations, speeds, all_but_each(speeds, join_by_convolution), strict=False):
+            # An arrival finds the network with one member fewer, and waits for those ahead to be served.
+            seen = np.eye(1, len(own))[0, ::-1] if rest is None else softmax(constants(own)[:-1] + rest[-2::-1])
+            ahead = np.maximum(np.arange(len(own)) + 1 - servers[station], 0)
+            waits[station] = seen @ ahead * flow.service[station] / servers[station]
+        return waits
+
+    @staticmethod
+    def _speeds(flow: Flow, servers: Floats) -> list[Floats]:
+        """The log rates of the staffed stations in cycles a second, then of all delays as one."""
+        present = np.arange(1, (flow.population or 0) + 1)
+        queues = flow.staffed & (flow.visits > 0)
+        work = (flow.visits * flow.service)[queues]
+        speeds = [np.log(np.minimum(present, size) / need) for size, need in zip(servers[queues], work, strict=True)]
+        delay = flow.end_to_end(flow.held) + flow.away - work.sum()
+        return [*speeds, np.log(present / delay)] if delay > 1e-9 * work.sum() else speeds
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The log's own cases, with their routes and service times, sent through other servers."""
+
+    routes: Routes
+    logged: Flow
+    seed: int
+
+    def waits(self, flow: Flow, servers: Floats) -> Floats:
+        rng = np.random.default_rng(self.seed)  # the same numbers for every allocation, so that they compare
+        routes = self._circulating(flow, rng) if flow.population else self._entering(flow.demand, rng)
+        count, station = len(servers), routes.station
+        means = self.logged.service
+        if flow.population:  # the cycles are a sample, whose chance mean would shift every wait
+            means = np.bincount(station, routes.service, count) / np.maximum(np.bincount(station, minlength=count), 1)
+        pace = np.divide(flow.service, means, out=np.ones(count), where=means > 0) / np.where(
+            flow.thinking, flow.demand, 1
+        )
+        routes = replace(routes, service=routes.service * pace[station] + flow.held[station])
+        arrival, wait, _ = replay(routes, servers.tolist())
+        if flow.population:  # from when the members have spread out until the first runs out of cycles
+            end = arrival[np.cumsum(routes.lengths) - 1].min()
+            steady = (arrival > end / 10) & (arrival <= end)
+            station, wait = station[steady], wait[steady]
+        return np.bincount(station, wait, count) / np.maximum(np.bincount(station, minlength=count), 1) + flow.held
+
+    def time(self, flow: Flow, servers: Floats) -> float:
+        return flow.end_to_end(self.waits(flow, servers))
+
+    @property
+    def steps(self) -> int:
+        return REPLAYED_STEPS if self.logged.population else max(len(self.routes.station), 2000)
+
+    def can_hold(self, population: int | None) -> bool:
+        return CYCLES_EACH * (population or 0) * self.routes.lengths.mean() <= 5 * REPLAYED_STEPS
+
+    def _entering(self, demand: float, rng: np.random.Generator) -> Routes:
+        entries, count = self.routes.entries, len(self.routes.entries)
+        if demand <= 1:
+            kept = np.flatnonzero(rng.random(count) < demand)
+            return self.routes.take(kept, entries[kept])
+        if np.ptp(entries) < 3 * DAY or demand > 10:
+            return replace(self.routes, entries=entries.min() + (entries - entries.min()) / demand)
+        # Each added case takes its time of day from one logged case and its day from another, so rushes grow in place.
+        route, day, clock = rng.integers(count, size=(3, round(count * (demand - 1))))
+        added = entries[day] // DAY * DAY + entries[clock] % DAY
+        return self.routes.take(np.append(np.arange(count), route), np.append(entries, added))
+
+    def _circulating(self, flow: Flow, rng: np.random.Generator) -> Routes:
+        members = flow.population or 1
+        each = max(int(REPLAYED_STEPS / self.routes.lengths.mean() / members), CYCLES_EACH)
+        cycles = self.routes.take(
+            np.resize(rng.permutation(len(self.routes.lengths)), members * each), np.zeros(members)
+        )
+        pause = cycles.pause.copy()
+        away = rng.exponential(size=members * each)
+        pause[np.cumsum(cycles.lengths) - cycles.lengths] = away / away.mean() * flow.think / flow.demand
+        return replace(cycles, lengths=cycles.lengths.reshape(members, each).sum(axis=1), pause=pause)
+
+
+Solver = Formulas | Replay

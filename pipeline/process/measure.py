@@ -1,0 +1,265 @@
+"""From the steps of cases to the network that they passed through."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincinv
+
+from ...errors import InputError
+from ...models.networks import traffic
+from ..calendar import Flags, Floats
+from ..estimate import Estimates, random_for
+from ..estimate.arrivals import describe_stream
+from ..estimate.bounds import Estimate
+from ..estimate.fitting import resolution
+from ..log import QueueLog
+from ..settings import Settings
+from .flow import REPLAYED_STEPS, Flow
+from .replay import Routes
+from .routing import Routing, Window
+from .steps import read_steps
+
+if TYPE_CHECKING:
+    from ..stages import QueuePlan
+
+BLOCKS = 20  # stretches of the log, whose differences give the errors of its means
+
+
+@dataclass(frozen=True)
+class Cases:
+    """A log's steps, with its stations numbered in the order that cases meet them."""
+
+    names: tuple[str, ...]
+    steps: pd.DataFrame
+    estimates: tuple[Estimates | None, ...]  # None for a station that could not be planned
+    window: Window
+    routing: Routing
+    stay: float  # the mean time from a case's first row to its last, cut off or not
+    members: int | None  # where each case id is a member that circulates for the whole log, their number
+    slack: float  # how far two clocks may disagree
+
+    def total(self, values: "pd.Series | None" = None) -> Floats:
+        weights = None if values is None else values.fillna(0)
+        return np.bincount(self.steps["station"], weights, len(self.names)).astype(float)
+
+    def mean(self, values: pd.Series) -> Floats:
+        """By station, over the values that are known."""
+        return np.asarray(values.groupby(self.steps["station"]).mean(), float)
+
+    @property
+    def span(self) -> float:
+        return float(self.steps["end"].max() - self.steps["arrival"].min())
+
+    @property
+    def pauses(self) -> pd.Series:
+        """The time before each step that is spent at no station."""
+        gaps = self.steps["arrival"] - self.steps["ready"]
+        return gaps.where(gaps > 1e-6, 0)
+
+    @property
+    def overlapping(self) -> pd.Series:
+        return self.steps["start"] < self.steps["ready"] - self.slack
+
+
+@dataclass(frozen=True)
+class Measured:
+    flow: Flow
+    entry_rates: tuple[Estimate, ...]
+    waits: Floats  # as observed; NaN where none is known
+    known: Floats  # the share of each station's waits that the log shows
+    end_to_end: float  # as observed
+    noise: float  # its standard error
+    peak: float  # the busy hours' demand, as a multiple of the mean
+    routes: Routes  # the latest cases
+    route_waits: Floats  # their own waits
+
+
+def read_cases(logs: Sequence[QueueLog], queues: Mapping[str, "QueuePlan"]) -> Cases:
+    steps = read_steps(logs)
+    cases = steps.groupby(steps["first"].cumsum())
+    order = (cases.cumcount() + 0.5).groupby(steps["station"]).mean().sort_values(kind="stable").index
+    names = tuple(logs[station].name for station in order)
+    steps["station"] = order.get_indexer(steps["station"])
+    stays = cases["end"].max() - cases["arrival"].min()
+    endless = stays.median() > 0.6 * np.ptp(steps["arrival"]) and cases.size().median() >= 5
+    window = Window.of(steps)
+    unit = resolution((steps["start"] - steps["start"].min()).to_numpy())
+    return Cases(
+        names=names,
+        steps=steps,
+        estimates=tuple(queues[name].estimates if name in queues else None for name in names),
+        window=window,
+        routing=Routing.of(steps, window, endless=endless),
+        stay=float(stays.mean()),
+        members=len(stays) if endless else None,
+        slack=max(unit, min(2.0, 0.01 * steps["service"].fillna(0).mean())) + 1e-6,
+    )
+
+
+def measure(cases: Cases, settings: Settings) -> Measured:
+    steps, count = cases.steps, len(cases.names)
+    population = cases.members or settings.population
+    given = np.array([one.service.mean.value if one else 0.0 for one in cases.estimates])  # for logs that lack it
+    work = steps["service"].fillna(pd.Series(given[steps["station"]] * steps["served"]))
+    service, waits, known = cases.mean(work), cases.mean(steps["wait"]), cases.mean(steps["wait"].notna())
+    servers = _servers(cases, known, population, settings)
+    staffed = np.isfinite(servers)
+
+    begins, thinking, pauses = steps["first"], np.zeros(count, bool), cases.pauses
+    if cases.members:
+        begins, thinking[:] = _cycles(cases, work, staffed)
+    clock = _clock(cases, begins)
+    entry_rates = _entry_rates(cases, begins, clock)
+    rates = np.array([rate.value for rate in entry_rates])
+    routing = cases.routing.matrix
+    visits = cases.total() / begins.sum() if cases.members else traffic(rates / rates.sum(), routing)
+
+    # What each step adds to its case's time. Unlike whole journeys, this is fair to long ones that the log cuts off.
+    added = (steps["start"] + work - steps["ready"].mask(begins).fillna(steps["arrival"])).clip(0)
+    added *= ~thinking[steps["station"]]
+    end_to_end = float(visits @ cases.mean(added))
+    think = float(pauses[begins & ~steps["first"]].mean()) if cases.members else 0.0
+    if population and not cases.members:
+        think = _think_time(population, rates.sum(), end_to_end)
+
+    entry_cv = np.ones(count)
+    if not population:
+        entry_cv = np.array([_entry_cv(cases, station, settings.seed) for station in range(count)])
+    flow = Flow(
+        names=cases.names,
+        rate=float(rates.sum()),
+        entry=rates / rates.sum(),
+        routing=routing,
+        visits=visits,
+        service=service,
+        service_cv=np.array([_as_modelled(one.service.cv, 0.03) if one else 1.0 for one in cases.estimates]),
+        entry_cv=entry_cv,
+        servers=servers,
+        held=np.nan_to_num(waits) * ~staffed * ~thinking,
+        thinking=thinking,
+        pause=float(visits @ cases.mean(pauses * ~begins)),
+        think=think,
+        population=population,
+    )
+    block = pd.qcut(steps["arrival"].rank(method="first"), BLOCKS, labels=False)
+    noise = float(added.groupby(block).mean().sem() * visits.sum())
+    fitted = clock.demand.rate(clock.grid)
+    peak = np.quantile(fitted, 0.9, weights=clock.exposure, method="inverted_cdf") / np.average(
+        fitted, weights=clock.exposure
+    )
+    routes, route_waits = _latest_routes(steps.assign(service=work, pause=pauses), begins, count)
+    return Measured(flow, entry_rates, waits, known, end_to_end, noise, float(peak), routes, route_waits)
+
+
+def _servers(cases: Cases, known: Floats, population: int | None, settings: Settings) -> Floats:
+    """Today's servers. A station is a pure delay if it is rare, if the user says so, or if nothing shows a limit."""
+    waited = cases.mean(cases.steps["wait"] > cases.slack)
+    servers = np.full(len(cases.names), np.inf)
+    for station, (name, one) in enumerate(zip(cases.names, cases.estimates, strict=True)):
+        if one is None or name in settings.unlimited:
+            continue
+        size = one.capacity.fixed or (one.capacity.peak if np.isnan(one.servers) else round(one.servers))
+        boundless = np.isnan(one.servers) or size < one.capacity.peak or one.capacity.peak >= (population or np.inf)
+        if not (known[station] > 0.5 and waited[station] < 0.001 and (boundless or size >= (population or np.inf))):
+            servers[station] = max(size, 1)
+    return servers
+
+
+def _cycles(cases: Cases, work: pd.Series, staffed: Flags) -> tuple[pd.Series, Flags]:
+    """The steps with which members begin a cycle, and the station, if any, that stands for their time away."""
+    station, nowhere = cases.steps["station"], np.zeros(len(staffed), bool)
+    delays, pauses = cases.total(work) * ~staffed, cases.total(cases.pauses)
+    if max(delays.max(), pauses.max()) < 0.02 * work.sum():
+        return station == cases.total().argmax(), nowhere
+    if delays.max() > pauses.max():
+        return station == delays.argmax(), np.arange(len(staffed)) == delays.argmax()
+    # Time away shows as a long gap, to tell from a moment on the way.
+    typical = cases.mean(cases.pauses.where(cases.pauses > cases.slack))
+    away = (cases.pauses > cases.slack) & (typical > 0.3 * np.nanmax(typical, initial=0))[station]
+    return (away if away.any() else station == pauses.argmax()), nowhere
+
+
+def _clock(cases: Cases, begins: pd.Series) -> Estimates:
+    """The process is open when the station that most cases begin at is."""
+    planned = [station for station, one in enumerate(cases.estimates) if one]
+    entries = cases.total(begins)
+    clock = cases.estimates[max(planned, key=lambda station: entries[station])]
+    assert clock is not None
+    return clock
+
+
+def _entry_rates(cases: Cases, begins: pd.Series, clock: Estimates) -> tuple[Estimate, ...]:
+    entries = cases.steps[begins]
+    entries = entries[np.append(clock.status, "")[clock.grid.index(entries["arrival"])] != "left out"]
+    first, last = entries["arrival"].min(), entries["arrival"].max()
+    for start, stop in ((max(first, cases.window.start), min(last, cases.window.stop)), (first, last)):
+        inside = entries[entries["arrival"].between(start, stop)]
+        opens, closes, *ticks = np.interp(
+            [start, stop, *inside["arrival"]], clock.grid.edges, np.append(0, np.cumsum(clock.exposure))
+        )
+        if len(inside) > len(entries) / 4 and closes > opens:
+            break
+    else:  # the cases all began at once
+        inside, opens, closes, ticks = entries, 0.0, clock.exposure.sum(), [0.0] * len(entries)
+    counts = np.histogram2d(
+        inside["station"], ticks, [np.arange(len(cases.names) + 1), np.linspace(opens, closes, BLOCKS + 1)]
+    )[0]
+    return tuple(_count(row).times(1 / (closes - opens)) for row in counts)
+
+
+def _count(blocks: Floats) -> Estimate:
+    """A Poisson interval, widened where the stretches of the log differ by more than chance."""
+    total = float(blocks.sum())
+    if total and blocks.var(ddof=1) > 1.6 * blocks.mean():
+        return Estimate.around(total, float(blocks.std(ddof=1)) * BLOCKS**0.5, BLOCKS - 1)
+    return Estimate(total, float(gammaincinv(total, 0.025)) if total else 0.0, float(gammaincinv(total + 1, 0.975)))
+
+
+def _entry_cv(cases: Cases, station: int, seed: int) -> float:
+    """Of the gaps between cases that begin here, with the daily cycle taken out and groups allowed for."""
+    one, entries = cases.estimates[station], cases.steps[cases.steps["first"] & (cases.steps["station"] == station)]
+    if one is None or not entries["wait"].notna().mean() > 0.5:  # starts of service are smoother than arrivals were
+        return 1.0
+    times, grid = np.sort(entries["arrival"].to_numpy()), one.grid
+    counts, expected = grid.total(grid.index(times)), one.demand.rate(grid) * one.exposure
+    expected *= len(times) / expected.sum()
+    stream = describe_stream(
+        times, grid, counts, expected, (times[0], times[-1]), random_for(one.name, seed, "entries")
+    )
+    if not (stream.batch and stream.gaps):
+        return _as_modelled(stream.cv, 0.08)
+    sizes = np.arange(1, len(stream.batch) + 1)
+    mean = sizes @ stream.batch
+    return float(np.sqrt(mean * (stream.gaps.law.cv() ** 2 - 1) + sizes**2 @ stream.batch / mean))
+
+
+def _as_modelled(cv: Estimate, nearness: float) -> float:
+    return cv.value if abs(cv.value - 1) > nearness and not cv.covers(1) else 1.0
+
+
+def _think_time(population: int, rate: float, end_to_end: float) -> float:
+    """By Little's law: those who are not in the process are away."""
+    inside = rate * end_to_end
+    if inside > 1.05 * population:
+        raise InputError(
+            f"the log has {inside:,.1f} cases under way on average, so --population {population} is too small; "
+            "count every machine, thread or user"
+        )
+    return (population - inside) / rate if inside < 0.995 * population else 0.0
+
+
+def _latest_routes(steps: pd.DataFrame, begins: pd.Series, stations: int) -> tuple[Routes, Floats]:
+    firsts = np.flatnonzero(begins | steps["first"])
+    entries, lengths = steps["arrival"].to_numpy()[firsts], np.diff(firsts, append=len(steps))
+    latest = np.argsort(-entries, kind="stable")
+    latest = latest[np.cumsum(lengths[latest]) - lengths[latest] < REPLAYED_STEPS]
+    station, service, pause, wait = (
+        steps[name].fillna(0).to_numpy() for name in ("station", "service", "pause", "wait")
+    )
+    routes = Routes(entries, lengths, station, service, pause).take(latest, entries[latest])
+    waits = Routes(entries, lengths, station, wait, pause).take(latest, entries[latest]).service
+    visits = np.maximum(np.bincount(routes.station, minlength=stations), 1)
+    return routes, np.bincount(routes.station, waits, stations) / visits

@@ -1,0 +1,174 @@
+"""Where servers should go, and what happens when demand, a speed or the population changes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...models.networks import fewest_stable
+from ...models.units import format_duration
+from ..calendar import HOUR, Floats, Ints
+from ..settings import Settings
+from ..words import counted
+from .allocate import Found, Search
+from .flow import Flow, Formulas, Solver
+
+GROWTH = (1.1, 1.25, 1.5)
+FASTER = 1.25  # the what-if for a station that the user does not name
+
+Row = dict[str, object]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A process with certain servers."""
+
+    flow: Flow
+    servers: Floats
+    waits: Floats
+
+    @classmethod
+    def of(cls, solver: Solver, flow: Flow, servers: Floats) -> "Outcome":
+        return cls(flow, servers, solver.waits(flow, servers))
+
+    @property
+    def time(self) -> float:
+        return self.flow.end_to_end(self.waits)
+
+    @property
+    def total(self) -> int:
+        return int(self.servers[self.flow.staffed].sum())
+
+    @property
+    def utilization(self) -> Floats:
+        busy = self.flow.throughput(self.time) * self.flow.visits * self.flow.service / self.servers
+        return np.where(self.flow.staffed, busy, np.nan)
+
+    def rows(self) -> Iterator[Row]:
+        passed = self.flow.throughput(self.time) * HOUR if np.isfinite(self.time) else None
+        for name, size, busy, wait in zip(self.flow.names, self.servers, self.utilization, self.waits, strict=True):
+            yield {
+                "queue": name,
+                "servers": whole(size),
+                "utilization": busy,
+                "mean_wait_seconds": wait,
+                "end_to_end_seconds": self.time,
+                "throughput_per_hour": passed,
+            }
+
+
+@dataclass(frozen=True)
+class Scenario:
+    words: str
+    station: str | None
+    factor: float
+    outcome: Outcome
+
+
+def whole(servers: float) -> int | None:
+    return int(servers) if np.isfinite(servers) else None
+
+
+class Allocator:
+    """Searches over the staffed stations, within each one's limits."""
+
+    def __init__(self, solver: Solver, flow: Flow, settings: Settings) -> None:
+        self.solver, self.flow = solver, flow
+        self.names = [name for name, staffed in zip(flow.names, flow.staffed, strict=True) if staffed]
+        own = [settings.for_queue(name) for name in self.names]
+        self.costs = np.array(
+            [
+                settings.station_costs.get(name, one.server_cost or 1.0)
+                for name, one in zip(self.names, own, strict=True)
+            ]
+        )
+        unhindered = flow.throughput(flow.end_to_end(flow.held))
+        self.loads = (unhindered * flow.visits * flow.service)[flow.staffed]
+        stable = [1 if flow.population else fewest_stable(load) for load in self.loads]
+        self.low = np.maximum(stable, [one.min_servers for one in own]).astype(float)
+        self.caps = np.array([np.inf if one.max_servers is None else one.max_servers for one in own], float)
+
+    def spread(self, total: int) -> Found | str:
+        """The best spread, or why there is none."""
+        if problem := self._cramped():
+            return problem
+        if total < self.low.sum():
+            return f"the stations need at least {counted(self.low.sum(), 'server')} just to keep up"
+        if total > self.caps.sum():
+            return f"--max-servers leaves places for only {counted(self.caps.sum(), 'server')}"
+        return self._placed(self._search(np.minimum(self.caps, self.low + total - self.low.sum())).spread(total))
+
+    def cheapest(self, target: float) -> Found | str:
+        """The cheapest servers for a mean end-to-end time, or why there are none."""
+        if problem := self._cramped():
+            return problem
+        plenty = np.minimum(np.ceil(3 * self.loads + 10 * np.sqrt(self.loads) + 100), self.flow.population or np.inf)
+        search = self._search(np.minimum(self.caps, np.maximum(self.low, plenty)))
+        if (quickest := search.time(search.high)) <= target:
+            return self._placed(search.cheapest(target, self.costs))
+        if (unhindered := self.flow.end_to_end(self.flow.held)) >= target or np.isinf(self.caps).all():
+            return f"a case takes {format_duration(unhindered)} even if it never waits for a server"
+        return f"the least within --max-servers is {format_duration(quickest)}"
+
+    def _cramped(self) -> str | None:
+        for name, low, cap in zip(self.names, self.low, self.caps, strict=True):
+            if low > cap:
+                return f"{name} needs {counted(low, 'server')} just to keep up, which is over --max-servers {cap:.0f}"
+        return None
+
+    def _search(self, high: Floats) -> Search:
+        size = len(self.flow.names) * (1 + (self.flow.population or 0) / 300)
+        effort = int(30_000 / size if isinstance(self.solver, Formulas) else 5e6 / self.solver.steps)
+        return Search(lambda some: self.solver.time(self.flow, self._all(some)), self.loads, self.low, high, effort)
+
+    def _all(self, some: Floats) -> Floats:
+        servers = self.flow.servers.copy()
+        servers[self.flow.staffed] = some
+        return servers
+
+    def _placed(self, found: Found) -> Found:
+        return replace(found, servers=self._all(found.servers))
+
+
+def savings(solver: Solver, today: Outcome) -> Floats:
+    """What one more server at each station takes off the end-to-end time."""
+    flow, saved = today.flow, np.full(len(today.servers), np.nan)
+    if np.isfinite(today.time):
+        for station in np.flatnonzero(flow.staffed):
+            saved[station] = today.time - solver.time(flow, today.servers + (np.arange(len(saved)) == station))
+    return saved
+
+
+def scenarios(solver: Solver, today: Outcome, settings: Settings) -> Iterator[Scenario]:
+    flow = today.flow
+    for factor in GROWTH if not flow.population or flow.away else ():
+        grown = Outcome.of(solver, replace(flow, demand=flow.demand * factor), today.servers)
+        yield Scenario(f"demand up {factor - 1:.0%}", None, factor, grown)
+    busiest = np.argsort(-np.nan_to_num(today.utilization), kind="stable")[: min(flow.staffed.sum(), 12)]
+    for name, factor in (settings.faster or {flow.names[station]: FASTER for station in busiest}).items():
+        changed = Outcome.of(solver, flow.with_speed(flow.names.index(name), factor), today.servers)
+        yield Scenario(f"{name} {abs(factor - 1):.0%} {'faster' if factor >= 1 else 'slower'}", name, factor, changed)
+
+
+def populations(today: int, most: int, points: int) -> Ints:
+    """From 1 to `most`, with today's among them."""
+    return np.union1d(np.linspace(1, most, min(most, points)).round(), today).astype(np.int64)
+
+
+def against_population(solver: Solver, outcome: Outcome) -> Iterator[Row]:
+    flow = outcome.flow
+    today = flow.population or 1
+    if isinstance(solver, Formulas):
+        sizes = populations(today, max(2 * today, 10), 200)
+        times = solver.curve(replace(flow, population=int(sizes[-1])), outcome.servers)[sizes - 1].tolist()
+    else:
+        sizes = populations(today, 2 * today, 12)
+        times = [solver.time(replace(flow, population=int(size)), outcome.servers) for size in sizes]
+    for size, time in zip(sizes, times, strict=True):
+        yield {
+            "servers": outcome.total,
+            "population": size,
+            "throughput_per_hour": size / (time + flow.away) * HOUR,
+            "response_seconds": time,
+            "p_block": 0.0,
+        }

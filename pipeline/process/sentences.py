@@ -1,0 +1,131 @@
+"""The findings on a process, in plain words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...models.units import format_duration
+from ..calendar import DAY, HOUR, Floats
+from ..words import counted, listing
+from .checks import Check
+from .fit import Fit
+from .flow import Flow
+from .measure import Cases, Measured
+from .questions import Outcome, Scenario
+
+
+def per_time(rate: float) -> str:
+    units = ((1, "a second"), (60, "a minute"), (HOUR, "an hour"), (DAY, "a day"))
+    seconds, unit = next((one for one in units if rate * one[0] >= (1 if one[0] >= HOUR else 5)), units[-1])
+    return f"{rate * seconds:,.0f} {unit}" if rate * seconds >= 100 else f"{rate * seconds:.3g} {unit}"
+
+
+def failures(checks: Sequence[Check], verdict: str) -> Iterator[str]:
+    for one in checks:
+        if one.verdict == verdict:
+            how = "does not hold" if verdict == "fails" else "is strained"
+            yield f"The assumption that {one.assumption[0].lower()}{one.assumption[1:]} {how}. {one.finding}"
+
+
+def unexplained(cases: Cases, measured: Measured, fit: Fit, bottleneck: int) -> Iterator[str]:
+    failed = sum(one.verdict == "fails" for one in fit.checks)
+    yield (
+        f"No steady-state network explains this log: it breaks {failed} of the model's {len(fit.checks)} assumptions. "
+        "So no allocation of servers is given, and the staffing of single stations is not to be relied on either."
+    )
+    if not cases.members:
+        cut = f", or about {format_duration(measured.end_to_end)} if those near its ends were cut off"
+        differs = abs(measured.end_to_end - cases.stay) > 0.05 * cases.stay
+        yield f"The log's cases take {format_duration(cases.stay)} from end to end on average{cut * differs}."
+    waited = cases.total(cases.steps["wait"])
+    if waited.any():
+        yield (
+            f"Waiting is {waited.sum() / (waited.sum() + cases.steps['service'].sum()):.0%} of the time at stations, and "
+            f"the largest part of it ({waited[bottleneck] / waited.sum():.0%}) is for {cases.names[bottleneck]}. "
+            "That is where to look, but the log cannot show that more servers would help there."
+        )
+
+
+def standing(measured: Measured, fit: Fit, bottleneck: int) -> Iterator[str]:
+    flow = measured.flow
+    yield f"The bottleneck is {flow.names[bottleneck]}, whose servers are {(flow.loads / flow.servers)[bottleneck]:.0%} busy."
+    replayed = f"A replay of the log's cases gives {format_duration(flow.end_to_end(fit.replayed))}"
+    unseen = ", with the waits that the log does not show" if (measured.known[flow.staffed] < 0.9).any() else ""
+    predicted = flow.end_to_end(fit.predicted)
+    subject = f"With {counted(flow.population, 'member')}, a cycle" if flow.population else "A case"
+    span = f"besides {format_duration(flow.away)} away" if flow.away else "from end to end"
+    yield (
+        f"{subject} takes {format_duration(measured.end_to_end)} {span} in the log, at {per_time(flow.rate)}; "
+        f"{f'the formulas predict {format_duration(predicted)}{unseen}' if np.isfinite(predicted) else 'the formulas fail'}."
+    )
+    if fit.basis == "replay":
+        yield f"{replayed}. That takes less for granted, so the answers come from replays."
+
+
+def premises(planned: Flow, logged: Flow) -> Iterator[str]:
+    """How the process that is planned for differs from the log's."""
+    served = planned.staffed & (planned.service != logged.service)
+    changes = {
+        f"{planned.demand:g} times the demand": planned.demand != 1,
+        counted(planned.population or 0, "member"): planned.population != logged.population,
+        f"a think time of {format_duration(planned.think)}": planned.think != logged.think,
+        "the service times given": served.any(),
+    }
+    if any(changes.values()):
+        yield f"These answers are for {listing([words for words, changed in changes.items() if changed])}."
+
+
+def allocation(outcome: Outcome, today: Outcome) -> str:
+    """Such as "11 servers (+1 at doctor, -1 at lab), for 43 min"."""
+    staffed = np.flatnonzero(today.flow.staffed)
+    changes = {today.flow.names[i]: outcome.servers[i] - today.servers[i] for i in staffed}
+    moves = [f"{change:+.0f} at {name}" for name, change in changes.items() if change]
+    moves = [*moves[:6], f"changes at {len(moves) - 6} more"] if len(moves) > 7 else moves
+    return f"{counted(outcome.total, 'server')} ({listing(moves) or 'placed as today'}), for {format_duration(outcome.time)}"
+
+
+def next_server(today: Outcome, saved: Floats) -> Iterator[str]:
+    if np.isinf(today.time):
+        yield f"With today's servers, {_overloaded(today)} cannot keep up with the demand that is planned for."
+    elif np.nanmax(saved) > 0.001 * today.time:
+        best = int(np.nanargmax(saved))
+        yield f"The next server should go to {today.flow.names[best]}, where it saves each case {format_duration(saved[best])}."
+    else:
+        yield "One more server would save next to nothing at any station."
+
+
+def what_ifs(scenarios: Sequence[Scenario], named: bool) -> Iterator[str]:
+    """The first growth and the first that overloads; each speed that the user named, or else the one that helps most."""
+    growth = [one for one in scenarios if one.station is None]
+    speeds = [one for one in scenarios if one.station is not None]
+    breaking = [one for one in growth if np.nanmax(one.outcome.utilization) >= 1]
+    shown = {one.words: one for one in (*growth[:1], *breaking[:1])}
+    for one in (*shown.values(), *(speeds if named else sorted(speeds, key=lambda one: one.outcome.time)[:1])):
+        effect = f"a {'cycle' if one.outcome.flow.population else 'case'} takes {format_duration(one.outcome.time)}"
+        overloaded = _overloaded(one.outcome)
+        yield f"With {one.words}, {f'{overloaded} cannot keep up' if overloaded else effect}."
+
+
+def _overloaded(outcome: Outcome) -> str:
+    over = (outcome.utilization >= 1) & (not outcome.flow.population)
+    return listing([name for name, full in zip(outcome.flow.names, over, strict=True) if full])
+
+
+def notes(cases: Cases, measured: Measured, one_step: int) -> Iterator[str]:
+    flow = measured.flow
+    if cases.members:
+        yield (
+            f"The {cases.members:,} case ids stay for the whole log, so they are taken as the members of a closed "
+            f"network. A cycle begins at {flow.names[int(flow.entry.argmax())]}{', after time away' * (flow.think > 0)}."
+        )
+    elif late := int((cases.steps["end"] > cases.window.stop).sum()):
+        yield f"The last {counted(late, 'step')} of the log do not count towards routing, as their cases may have gone on."
+    if one_step:
+        yield f"{counted(one_step, 'case')} had one step only."
+    rare = [name for name, one in zip(cases.names, cases.estimates, strict=True) if one is None]
+    if rare:
+        yield f"These stations could not be planned, and keep the times that they had: {listing(rare[:20])}."
+    if delays := [name for name, own in zip(flow.names, flow.staffed, strict=True) if not own and name not in rare]:
+        yield f"These stations are taken as pure delays, with no limit to their servers: {listing(delays)}."
+    if flow.pause > 0.01 * measured.end_to_end:
+        yield f"A case spends {format_duration(flow.pause)} between stations, which no allocation changes."
