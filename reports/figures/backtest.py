@@ -1,0 +1,89 @@
+"""Pictures of a backtest: promise against replay for each method, and the hours that each took."""
+
+from io import BytesIO
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+
+from ...pipeline.calendar import DAY
+from .. import formats
+from ..hindsight import METHODS, Record
+from ..palette import BLUE, INK, ORANGE, PALE_GREY
+from . import scales
+from .canvas import Canvas, Chart
+
+MOST_ROWS = 4  # queues in the PNG
+
+
+def _periods(record: Record) -> tuple[np.ndarray, scales.Scale]:
+    walls = record.periods["queuecast"]["wall"].to_numpy()
+    write = formats.clock if np.ptp(walls) < DAY and (walls % DAY).any() else lambda wall: formats.day(wall, "# %b")
+    ticks = [(float(place), write(wall)) for place, wall in enumerate(walls)][:: -(-len(walls) // 5)]
+    return np.arange(len(walls), dtype=float), scales.Scale(-0.5, len(walls) - 0.5, ticks)
+
+
+def _service(record: Record, method: str, axes: Axes | None = None) -> tuple[Canvas, str]:
+    gauge, (places, x), own = record.gauge, _periods(record), record.periods[method]
+    y = scales.measure(gauge, *(table[["promised", "replayed"]] for table in record.periods.values()))
+    canvas = Canvas(x, y, "Period from", formats.capital(formats.measure(gauge)), axes=axes)
+    promised, replayed = (formats.quoted(gauge, own[column].to_numpy()) for column in ("promised", "replayed"))
+    canvas.line([x.low, x.high], formats.quoted(gauge, gauge.limit), ORANGE, "Target", 1.5, dashed=True)
+    canvas.line(np.repeat(places, 3), np.column_stack([promised, replayed, places * np.nan]).ravel(), PALE_GREY)
+    canvas.line((places[:, None] + [-0.5, 0.5]).ravel(), promised.repeat(2), BLUE, "Promised")
+    canvas.dots(places, replayed, INK, "Replayed", 8 if len(places) < 40 else 4)
+    promise, outcome = (record.reading(method, column) for column in ("promised", "replayed"))
+    return canvas, f"{METHODS[method]} promised {promise} and gave {outcome}"
+
+
+def _hours(record: Record, axes: Axes | None = None) -> tuple[Canvas, str]:
+    (places, x), (ours, usual) = _periods(record), (record.periods[method]["server_hours"] for method in METHODS)
+    canvas = Canvas(x, scales.numbers(scales.highest(ours, usual)), "Period from", "Server-hours", axes=axes)
+    canvas.blocks(places - 0.36, places - 0.02, 0, ours, BLUE, METHODS["queuecast"])
+    canvas.blocks(places + 0.02, places + 0.36, 0, usual, PALE_GREY, METHODS["usual"])
+    ours, usual = (formats.amount(record.totals.loc[method, "server_hours"]) for method in METHODS)
+    return canvas, f"Server-hours a period: {ours}, against {usual}"
+
+
+def _demand(record: Record) -> tuple[Canvas, str]:
+    (places, x), ours = _periods(record), record.periods["queuecast"]
+    y = scales.numbers(scales.highest(ours["arrivals"], ours["expected_arrivals"]))
+    canvas = Canvas(x, y, "Period from", "Arrivals")
+    canvas.line((places[:, None] + [-0.5, 0.5]).ravel(), ours["expected_arrivals"].repeat(2), BLUE, "Forecast")
+    canvas.dots(places, ours["arrivals"], INK, "Came", 8 if len(places) < 40 else 4)
+    own, usual = (formats.number(record.totals.loc[method, "rmse"]) for method in METHODS)
+    return canvas, f"The forecast's typical error in an interval: {own} arrivals, against the usual recipe's {usual}"
+
+
+def charts(record: Record) -> list[Chart]:
+    drawn = *(_service(record, method) for method in METHODS), _hours(record), _demand(record)
+    return [canvas.chart(title) for canvas, title in drawn]
+
+
+def picture(records: list[Record]) -> bytes:
+    """The same charts as a PNG, with a row for each of the first queues."""
+    shown, image = records[:MOST_ROWS], BytesIO()
+    figure = Figure(figsize=(13, 3.9 * len(shown)), dpi=110, facecolor="white", layout="none")
+    for record, strip in zip(shown, figure.subfigures(len(shown), squeeze=False)[:, 0], strict=True):
+        spacing = {"left": 0.06, "right": 0.985, "top": 0.8, "bottom": 0.2, "wspace": 0.25}
+        ours, usual, hours = strip.subplots(1, 3, gridspec_kw=spacing)
+        for canvas, title in (
+            _service(record, "queuecast", ours),
+            _service(record, "usual", usual),
+            _hours(record, hours),
+        ):
+            canvas.dress(title)
+        title = f"Backtest for {_printable(record.name)}"
+        strip.text(0.012, 0.93, title, color=INK, size=13, weight="bold", parse_math=False, usetex=False)
+    figure.savefig(image, format="png", dpi="figure")
+    return image.getvalue()
+
+
+def _printable(name: str) -> str:
+    """A character that the font lacks is given by its number, rather than as an empty box and a warning."""
+    glyphs = get_font(findfont(FontProperties(weight="bold"))).get_charmap()
+    text = "".join(
+        letter if letter.isprintable() and ord(letter) in glyphs else f"[U+{ord(letter):04X}]" for letter in name
+    )
+    return text if len(text) <= 80 else f"{text[:79]}…"

@@ -1,0 +1,128 @@
+"""Pictures of why the plan can be believed, or cannot: the fits, the models against the log, and the replay."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...pipeline.calendar import DAY, Floats
+from ...pipeline.replay import Replay, Trial
+from ...pipeline.stages import QueuePlan
+from .. import formats
+from ..palette import BLUE, GREY, INK, PALE_BLUE, PALE_GREY
+from . import scales
+from .canvas import Canvas, Chart
+
+BINS = 30
+FEWEST_POINTS = 4  # a replay with fewer is drawn as bars
+
+
+def service(queue: QueuePlan) -> Chart | None:
+    found = queue.estimates.service
+    if not found.fit or len(found.fit.shares) == 1:
+        return None
+    fit, below = found.fit, np.append(0, np.cumsum(found.fit.shares))
+    x = replace(scales.durations(float(np.interp(0.97, below, fit.edges))), rules=())
+    edges, width = np.linspace(0, x.high, BINS + 1, retstep=True)
+    observed = np.diff(np.interp(edges, fit.edges, below))
+    best, middles = fit.candidates[0].law, np.linspace(width / 2, x.high, 120)
+    fitted = best.cdf(middles + width / 2) - best.cdf(middles - width / 2)
+    canvas = Canvas(x, scales.shares(scales.highest(observed, fitted)), "Service time", "Share of services")
+    canvas.blocks(edges[:-1] + 0.06 * width, edges[1:] - 0.06 * width, 0, observed, PALE_GREY, "In the log")
+    canvas.line(middles, fitted, BLUE, f"Closest fit: {best.name}", dashed=best is not fit.law)
+    beyond = 1 - observed.sum()
+    note = f"{formats.share(beyond)} last longer than the picture shows. " * bool(beyond > 0.001)
+    note += "No usual curve is close enough, so the logged times are used as they are." * (best is not fit.law)
+    return canvas.chart(f"A service takes {formats.duration(found.mean.value)} on average", note)
+
+
+def patience(queue: QueuePlan) -> Chart | None:
+    found = queue.estimates.patience
+    if not found or not len(found.times):
+        return None
+    times, gone, most, least, steady = (
+        np.append(0, values)
+        for values in (found.times, 1 - found.survival, 1 - found.low, 1 - found.high, 1 - found.exponential)
+    )
+    x = replace(scales.durations(times[-1]), rules=())
+    canvas = Canvas(x, scales.shares(scales.highest(most, steady)), "Time in line", "Would have given up")
+    canvas.band(times, least, most, PALE_GREY)
+    canvas.line(times, gone, INK, "In the log, with its 95% range")
+    smooth = np.linspace(0, times[-1], 60)
+    canvas.line(smooth, -np.expm1(-smooth / found.mean.value), BLUE, "At a steady rate", dashed=True)
+    levels = {0.5: "Half", 0.25: "A quarter", 0.1: "One in ten"}
+    level = next((level for level in levels if level <= gone[-1]), gone[-1])
+    who, after = levels.get(level, formats.share(level)), formats.duration(float(np.interp(level, gone, times)))
+    note = "This allows for those who were served before their patience ran out (Kaplan-Meier)."
+    return canvas.chart(f"{who} would give up within {after}", note)
+
+
+def bars(names: list[str], values: Floats, labels: list[str], colours: list[str], x: scales.Scale, name: str) -> Canvas:
+    canvas = Canvas(x, scales.rows(names), name, height=max(27 * len(names), 120))
+    ends, half = np.clip(np.nan_to_num(values), x.low, x.high), min(0.07 * len(names), 0.34)
+    for row, (end, label, colour) in enumerate(zip(ends, labels, colours, strict=True)):
+        canvas.blocks(x.low, end, row + 0.5 - half, row + 0.5 + half, colour)
+        is_inside = x.place(end) > 70
+        ink = "#fff" if is_inside and colour in (BLUE, INK) else INK
+        canvas.text(end, row + 0.5, label, "left" if is_inside else "right", ink)
+    return canvas
+
+
+def models(queue: QueuePlan) -> Chart | None:
+    selection = queue.selection
+    if selection.observed_blocking > 0 and not selection.observed_wait.value > 0:
+        what, write, scale = "share turned away", formats.share, scales.shares
+        values = [selection.observed_blocking, *(one.predicted_blocking for one in selection.candidates)]
+    else:
+        what, write, scale = "mean wait", formats.duration, scales.durations  # type: ignore[assignment]
+        values = [selection.observed_wait.value, *(one.predicted_wait for one in selection.candidates)]
+    if np.isnan(values[:2]).any() or not any(values):
+        return None
+    x = scale(min(scales.highest(values), 4 * scales.highest(values[:2])))
+    names = ["In the log", *(one.model for one in selection.candidates)]
+    labels = [write(value) + " ›" * bool(x.high < value < np.inf) for value in values]
+    colours = [INK, BLUE, *[PALE_BLUE] * (len(values) - 2)]
+    canvas = bars(names, np.array(values), labels, colours, x, formats.capital(what))
+    canvas.key("The chosen model", BLUE, "area")
+    canvas.key("Other candidates" * (len(values) > 2), PALE_BLUE, "area")
+    title = f"The model predicts a {what} of {write(values[1])}; the log shows {write(values[0])}"
+    if np.isinf(values[1]):
+        title = f"The model predicts an endless line; the log shows a {what} of {write(values[0])}"
+    return canvas.chart(title, "Each model is given the log's own demand and servers.")
+
+
+def replay(queue: QueuePlan) -> Chart | None:
+    check = queue.replay
+    if not (check.past and check.formula and check.final):
+        return None
+    gauge, final = check.gauges[0], check.final
+    title = f"Replayed on the log's own arrivals: {formats.service(gauge, final.replayed[0])}"
+    table = check.intervals()
+    table = table[table["arrivals"] > 0].assign(wall=pd.Series(check.past.grid.wall))
+    step = DAY if (table["wall"] // DAY).nunique() >= FEWEST_POINTS else check.past.grid.interval
+    group = table["wall"] // step * step + step / 2
+    if group.nunique() < FEWEST_POINTS:
+        return _replay_bars(check, check.formula, final).chart(title, check.reason)
+    columns = ["promised", "replayed", "formula_replayed"]
+    means = table[columns].mul(table["arrivals"], axis=0).groupby(group).sum(min_count=1)
+    means = means.div(table["arrivals"].groupby(group).sum(), axis=0)
+    x = scales.times(means.index[0] - step / 2, means.index[-1] + step / 2)
+    y_name = formats.capital(formats.measure(gauge)) + (", each day" if step == DAY else "")
+    canvas = Canvas(x, scales.measure(gauge, means), y_name=y_name)
+    promised, replayed, uncorrected = formats.quoted(gauge, means.to_numpy().T)
+    canvas.line(means.index, promised, BLUE, "Promised")
+    if final is not check.formula:
+        canvas.dots(means.index, uncorrected, PALE_GREY, "Before the correction")
+    canvas.dots(means.index, replayed, INK, "Replayed", 7 if len(means) < 60 else 4)
+    return canvas.chart(title, check.reason)
+
+
+def _replay_bars(check: Replay, formula: Trial, final: Trial) -> Canvas:
+    gauge = check.gauges[0]
+    shown = {"Promised": (final.promised[0], BLUE), "Replayed": (final.replayed[0], INK)}
+    if final is not formula:
+        shown["Uncorrected"] = formula.replayed[0], GREY
+    values = np.array([value for value, _ in shown.values()])
+    x = scales.measure(gauge, values) if gauge.within is None else scales.shares(1)
+    labels, colours = [formats.reading(gauge, value) for value in values], [colour for _, colour in shown.values()]
+    return bars(list(shown), formats.quoted(gauge, values), labels, colours, x, formats.capital(formats.measure(gauge)))

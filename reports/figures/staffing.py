@@ -1,0 +1,220 @@
+"""Pictures of the plan: its servers, the demand behind them, and what more or fewer would do."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...pipeline.calendar import DAY, WEEK, Floats, Grid, weekday
+from ...pipeline.stages import QueuePlan
+from ...pipeline.words import counted
+from .. import formats
+from ..palette import BLUE, DARK_SHADES, GREY, INK, ORANGE, PALE_BLUE, PALE_GREY, PALE_ORANGE
+from ..week import CLOSED, Week, shades, stretches
+from . import scales
+from .canvas import Canvas, Chart, steps
+
+MOST_POINTS = 2016  # a week of five-minute intervals
+MOST_DAYS = 14  # in the map; more are folded into one week
+
+
+def _opening(grid: Grid) -> tuple[slice, Floats, str]:
+    """As many of the first intervals as a picture can show, their edges on the wall clock, and a word if that is not all."""
+    count = min(len(grid), MOST_POINTS, max(round(WEEK / grid.interval) + 2, 170))
+    edges = np.maximum.accumulate(np.append(grid.wall[:count], grid.wall[count - 1] + grid.interval))
+    return slice(count), edges, "The start of the period is shown." * (count < len(grid))
+
+
+def servers(queue: QueuePlan) -> Chart | None:
+    demand, counts = queue.forecast.demand, queue.staffing.servers
+    if len(np.unique(counts)) == 1:
+        return None
+    week = Week(demand.grid, demand.open)
+    if week.is_useful:
+        return _server_map(queue, week)
+    rows, edges, cut = _opening(demand.grid)
+    y = scales.numbers(counts.max(), whole=True)
+    canvas = Canvas(scales.times(edges[0], edges[-1]), y, y_name="Servers")
+    x, line = steps(edges, counts[rows])
+    canvas.band(x, 0, line, PALE_BLUE)
+    canvas.line(x, line, BLUE)
+    return canvas.chart("Servers needed through the period", cut)
+
+
+def _server_map(queue: QueuePlan, week: Week) -> Chart:
+    cells, missed, edges = week.of(queue.staffing.servers), week.of(~queue.staffing.met), week.edges
+    names, note = [formats.day(day * DAY, "%a #") for day in week.days], ""
+    if len(names) > MOST_DAYS:
+        days = weekday(week.days)
+        cells, missed = (np.array([table[days == day].max(0) for day in days[:7]]) for table in (cells, missed))
+        names, note = [name[:3] for name in names[:7]], "The most that any week of the period needs."
+    x = replace(scales.times(edges[0], edges[-1]), rules=())
+    canvas = Canvas(x, scales.rows(names), height=len(names) * (26 if len(names) < 9 else 20))
+    row, start, stop = np.array([(row, *run) for row, day in enumerate(cells) for run in stretches(day)]).T
+    count, left, right = cells[row, start], edges[start], edges[stop]
+    for low, high, colour in shades(count[count != CLOSED]):
+        own = (low <= count) & (count <= high)
+        label = f"{low:,}" if low == high else f"{low:,}–{high:,}"
+        canvas.blocks(left[own], right[own], row[own] + 0.05, row[own] + 0.95, colour, label)
+        # A count is written where it fits at a desktop's width.
+        for at in np.flatnonzero(own & ((stop - start) / cells.shape[1] * 860 >= 7 * len(str(high)) + 2)):
+            ink = "#fff" if colour in DARK_SHADES else INK
+            canvas.text((left[at] + right[at]) / 2, row[at] + 0.5, str(count[at]), colour=ink)
+    row, slot = np.nonzero(missed > 0)
+    canvas.blocks(edges[slot], edges[slot + 1], row + 0.8, row + 0.98, ORANGE, "target missed")
+    if (cells == CLOSED).any():
+        canvas.key("closed", "#fff", "area")
+    return canvas.chart("Servers needed, by day and time", note)
+
+
+def demand(queue: QueuePlan, history: pd.DataFrame) -> Chart:
+    """The forecast and its band, after as long a stretch of the log."""
+    forecast, grid, estimates = queue.forecast, queue.forecast.demand.grid, queue.estimates
+    rows, edges, cut = _opening(grid)
+    wall, arrivals, seen, step = (
+        formats.wall(history["interval_start"]),
+        history["arrivals"].to_numpy(float),
+        history["status"],
+        grid.interval,
+    )
+    unit, name = step, f"in {formats.duration(step)}"
+    if len(history) < 12:  # too few planning intervals to show a shape, so the finer ones are drawn as rates
+        wall, arrivals, step = estimates.grid.wall, estimates.tally.sums["arrivals"], estimates.grid.interval
+        seen = np.where(estimates.exposure < step / 2, "missing", estimates.status)
+        unit, name = formats.rate_unit(estimates.rate.value)
+        arrivals = arrivals * step / np.maximum(estimates.exposure, step / 2)
+    past = np.where(np.isin(seen, ["missing", "left out"]), np.nan, arrivals * unit / step)
+    recent = (wall >= edges[0] - max(edges[-1] - edges[0], 40 * step)) & (wall < edges[-1])
+    expected, low, high = (
+        values[rows] * unit / grid.interval for values in (forecast.demand.arrivals, forecast.low, forecast.high)
+    )
+    start = min(wall[recent].min(initial=edges[0]), edges[0])
+    y = scales.numbers(scales.highest(high, expected, past[recent]), whole=unit == step)
+    canvas = Canvas(scales.times(start, edges[-1]), y, y_name=f"Arrivals {name}")
+    if len(expected) < 100:
+        x, expected, low, high = steps(edges, expected, low, high)
+    else:
+        x = edges[:-1] + grid.interval / 2
+    canvas.band(x, low, high, PALE_BLUE, "90% range")
+    canvas.line(x, expected, BLUE, "Forecast", 1.5)
+    canvas.line(wall[recent] + step / 2, past[recent], INK, "In the log", 1)
+    canvas.keys.reverse()
+    total = formats.amount(forecast.demand.arrivals.sum())
+    scaled = f"Demand is scaled by {queue.settings.scale:g}, as a what-if." * (queue.settings.scale != 1)
+    note = f"Nine in ten intervals of {formats.duration(grid.interval)} should fall within the range. {scaled} {cut}"
+    return canvas.chart(f"Expect about {total} arrivals in the period", note)
+
+
+def daily_demand(queue: QueuePlan, history: pd.DataFrame) -> Chart | None:
+    days = (formats.wall(history["interval_start"]) // DAY).astype(int)
+    if days[-1] - days[0] < 9:
+        return None
+    history, days = history[days > days[-1] - 730], days[days > days[-1] - 730]
+    past = history["arrivals"].groupby(days).sum()
+    discounted = history["status"].isin(["unusual", "left out"]).groupby(days).any().to_numpy()
+    forecast = queue.forecast.demand
+    ahead = pd.Series(forecast.arrivals).groupby(forecast.grid.days).sum()
+    first, last = min(past.index[0], ahead.index[0]), max(past.index[-1], ahead.index[-1])
+    y = scales.numbers(scales.highest(past, ahead), whole=True)
+    canvas = Canvas(scales.times(first * DAY, (last + 1) * DAY), y, y_name="Arrivals a day", height=150)
+    gap = 0.12 * (last - first < 200)
+    for totals, colour, label in (
+        (past[~discounted], GREY, "In the log"),
+        (past[discounted], PALE_ORANGE, "Unusual, so discounted"),
+        (ahead, BLUE, "Forecast"),
+    ):
+        canvas.blocks((totals.index + gap) * DAY, (totals.index + 1 - gap) * DAY, 0, totals, colour, label)
+    missing = "Gaps are days that were closed or are missing from the log." * bool((past == 0).any())
+    return canvas.chart("Each day of the log, and of the forecast", missing)
+
+
+def _sizes(queue: QueuePlan) -> tuple[pd.DataFrame, Floats, scales.Scale, str]:
+    """The plan and its neighbours, along servers where their number is constant, else along server-hours."""
+    table = queue.tradeoff
+    counts = queue.staffing.servers[queue.forecast.demand.open > 0]
+    table = table[(table["change"] > -counts.max()) | (table["change"] == 0)]
+    is_constant = counts.min() == counts.max()
+    x = (table["change"] + counts[0] if is_constant else table["server_hours"]).to_numpy(float)
+    margin = 0.06 * (x[-1] - x[0])
+    scale = scales.numbers(x[-1] + margin, max(x[0] - margin, 0), whole=is_constant)
+    return table, x, scale, "Servers" if is_constant else "Server-hours"
+
+
+def tradeoff(queue: QueuePlan) -> Chart | None:
+    if not queue.staffing.servers.any():
+        return None
+    gauge, (table, x, scale, x_name) = queue.system.gauges[0], _sizes(queue)
+    values, changes = table["gauge"].to_numpy(), table["change"].tolist()
+    here = changes.index(0)
+    reach = max(5, 1.5 * values[here] / gauge.limit) if gauge.within is None else np.inf
+    y = scales.measure(gauge, values, reach=reach)
+    canvas = Canvas(scale, y, x_name, formats.capital(formats.measure(gauge)))
+    if gauge in queue.system.targets:
+        canvas.line([scale.low, scale.high], formats.quoted(gauge, gauge.limit), ORANGE, "Target", 1.5, dashed=True)
+    shown = formats.quoted(gauge, values)
+    canvas.line(x, shown, GREY, width=1.5)
+    canvas.dots(x, shown, GREY, "More or fewer throughout", 6)
+    canvas.dots(x[here], shown[here], BLUE, size=13)
+    if np.isfinite(shown[here]):
+        canvas.text(x[here], shown[here], "This plan", "above right" if gauge.within is None else "below right", BLUE)
+    read = {change: formats.reading(gauge, value) for change, value in zip(changes, values, strict=True)}
+    title = f"One more server gives {formats.service(gauge, values[changes.index(1)])}"
+    if -1 in read:
+        fewer = values[changes.index(-1)]
+        title += f"; one fewer, {read[-1]}" if np.isfinite(fewer) else "; one fewer cannot keep up"
+    each = queue.settings.per != "horizon" and gauge in queue.system.targets and len(queue.staffing.servers) > 1
+    note = f"This plan gives {read[0]} over the whole period."
+    return canvas.chart(
+        title, note + f" The target must hold in each {queue.settings.per}, not just on average." * each
+    )
+
+
+def cost(queue: QueuePlan) -> Chart | None:
+    if queue.settings.server_cost is None or not queue.staffing.servers.any():
+        return None
+    table, x, scale, x_name = _sizes(queue)
+    plans, changes = {**queue.neighbours, 0: queue.staffing.delivery}, table["change"].tolist()
+    costs, here = np.array([plans[change].columns["cost"].sum() for change in changes]), changes.index(0)
+    if not np.isfinite(costs[here]):
+        return None
+    canvas = Canvas(scale, scales.numbers(min(scales.highest(costs), 2 * costs[here] or 1)), x_name, "Cost")
+    canvas.line(x, costs, GREY, width=1.5)
+    canvas.dots(x, costs, GREY, "More or fewer throughout", 6)
+    canvas.dots(x[here], costs[here], BLUE, size=13)
+    canvas.text(x[here], costs[here], "This plan", "below", BLUE)
+    return canvas.chart(f"This plan costs {formats.number(costs[here])}", "Servers, waiting and lost customers in all.")
+
+
+def _against_need(grid: Grid, needed: np.ndarray, given: np.ndarray, y_name: str, label: str) -> tuple[Canvas, str]:
+    rows, edges, cut = _opening(grid)
+    y = scales.numbers(scales.highest(needed[rows], given[rows]), whole=True)
+    canvas = Canvas(scales.times(edges[0], edges[-1]), y, y_name=y_name)
+    x, need, have = steps(edges, needed[rows], given[rows])
+    canvas.band(x, 0, need, PALE_BLUE, "Needed")
+    if (have > need).any():
+        canvas.band(x, need, np.maximum(have, need), PALE_GREY, "Spare")
+    if (have < need - 1e-6).any():
+        canvas.band(x, np.minimum(have, need), need, ORANGE, "Short")
+    canvas.line(x, have, INK, label, 1)
+    return canvas, cut
+
+
+def shifts(queue: QueuePlan) -> Chart | None:
+    if not queue.cover:
+        return None
+    cover, grid = queue.cover, queue.forecast.demand.grid
+    canvas, cut = _against_need(grid, queue.staffing.staff, cover.coverage, "Staff", "On shift, less breaks")
+    title = f"{counted(cover.shifts['staff'].sum(), 'shift')}, {formats.amount(cover.hours)} hours in all, cover"
+    title += " only part of the plan" if cover.short.any() else " the plan"
+    return canvas.chart(title, f"Their cost is within {cover.gap:.1%} of the least possible. {cut}")
+
+
+def roster(queue: QueuePlan) -> Chart | None:
+    if not queue.roster:
+        return None
+    given, gauge = queue.roster.delivery, queue.system.gauges[0]
+    canvas, cut = _against_need(given.demand.grid, queue.staffing.servers, given.servers, "Servers", "Your roster")
+    title = f"Your roster of {formats.amount(given.hours)} server-hours gives"
+    simulated = f"A simulation that carries backlogs over gives {formats.reading(gauge, queue.roster.simulated)}."
+    simulated *= bool(np.isfinite(queue.roster.simulated))
+    return canvas.chart(f"{title} {formats.service(gauge, given.overall(gauge))}", f"{simulated} {cut}")

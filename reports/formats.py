@@ -1,0 +1,138 @@
+"""Numbers, times and targets as a reader would say them."""
+
+import math
+from datetime import datetime, timedelta
+from typing import TypeVar
+
+import pandas as pd
+
+from ..models.targets import Target
+from ..models.units import format_duration
+from ..pipeline.calendar import DAY, HOUR, Floats, Grid, seconds_of
+from ..pipeline.words import percent
+
+Figures = TypeVar("Figures", float, Floats)
+
+UNKNOWN = "–"
+_EPOCH = datetime(1970, 1, 1)
+
+
+def number(value: float) -> str:
+    """Whole from 100 up, else three digits."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    if abs(value) >= 100 or value == round(value):
+        return f"{value:,.0f}"
+    return f"{value:.{min(2 - math.floor(math.log10(abs(value))), 6)}f}".rstrip("0").rstrip(".")
+
+
+def amount(value: float) -> str:
+    """Hours or expected arrivals, whose fractions matter only when they are few."""
+    return number(round(value, 0 if value >= 10 else 1 if value >= 1 else 3) if math.isfinite(value) else value)
+
+
+def duration(seconds: float) -> str:
+    return UNKNOWN if math.isnan(seconds) else format_duration(seconds)
+
+
+def share(value: float) -> str:
+    return percent(value) if math.isfinite(value) else UNKNOWN
+
+
+def span(low: float, high: float) -> str:
+    return number(high) if low == high else f"{number(low)} to {number(high)}"
+
+
+def change(now: float, before: float) -> str:
+    """Such as "12% fewer"."""
+    ratio = now / before
+    if ratio >= 2.5:
+        return f"{ratio:,.1f} times as many"
+    return "about the same" if abs(ratio - 1) < 0.005 else f"{abs(ratio - 1):.0%} {'more' if ratio > 1 else 'fewer'}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def rate_unit(per_second: float) -> tuple[float, str]:
+    """The unit of time, in seconds and in words, in which this rate is a handy number."""
+    units = ((DAY, "a day", 1 / HOUR), (HOUR, "an hour", 1), (60, "a minute", 20))
+    return next(((seconds, name) for seconds, name, most in units if per_second < most), (1, "a second"))
+
+
+def wall(times: pd.Series) -> Floats:
+    """Published times as seconds on the wall clock."""
+    return seconds_of(pd.DatetimeIndex(times).tz_localize(None))
+
+
+def moment(wall: float) -> datetime:
+    return _EPOCH + timedelta(seconds=float(wall))
+
+
+def day(wall: float, form: str = "%a # %b") -> str:
+    """By `strftime`, with # for the unpadded day of the month."""
+    return moment(wall).strftime(form).replace("#", str(moment(wall).day))
+
+
+def clock(wall: float, *, end: bool = False) -> str:
+    seconds = round(wall) % DAY or DAY * end
+    return f"{seconds // HOUR:02}:{seconds % HOUR // 60:02}" + (f":{seconds % 60:02}" if seconds % 60 else "")
+
+
+def between(start: float, stop: float) -> str:
+    """A stretch of the wall clock, with times of day only where it is short."""
+    first, last = day(start, "%a # %b %Y"), day(stop - 1, "%a # %b %Y")
+    if first == last:
+        return first if stop - start == DAY else f"{first}, {clock(start)} to {clock(stop, end=True)}"
+    if stop - start < 2 * DAY:
+        return f"{day(start)} {clock(start)} to {last} {clock(stop, end=True)}"
+    return f"{day(start) if first[-4:] == last[-4:] else first} to {last}"
+
+
+def period(grid: Grid) -> str:
+    return between(grid.wall[0], grid.wall[-1] + grid.interval)
+
+
+def is_time(target: Target) -> bool:
+    return target.measure.startswith("mean")
+
+
+def reading(target: Target, value: float) -> str:
+    """A value of the target's measure, as `measure` names it."""
+    return duration(value) if is_time(target) else share(quoted(target, value))
+
+
+def quoted(target: Target, value: Figures) -> Figures:
+    """Those within a time, as people quote it, where the target counts those beyond it."""
+    return value if target.within is None else 1 - value
+
+
+def measure(target: Target) -> str:
+    """What a `reading` is of."""
+    within = duration(target.within or 0)
+    return {
+        "late": f"served within {within}",
+        "wait_tail": f"wait {within} or less",
+        "response_tail": f"done within {within}",
+        "mean_wait": "mean wait",
+        "mean_response": "mean response time",
+        "p_wait": "have to wait",
+        "p_block": "turned away",
+        "p_abandon": "give up waiting",
+        "utilization": "occupancy",
+    }[target.measure]
+
+
+def service(target: Target, value: float) -> str:
+    """Such as "83.1% served within 20 s"."""
+    return f"{reading(target, value)} {measure(target)}"
+
+
+def limit(target: Target) -> str:
+    """The target's own figure, such as "80%" or "30 s"."""
+    return duration(target.limit) if is_time(target) else f"{100 * quoted(target, target.limit):.6g}%"
+
+
+def goal(target: Target) -> str:
+    return f"at {'most' if target.within is None else 'least'} {limit(target)}"

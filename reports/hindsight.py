@@ -1,0 +1,136 @@
+"""What the backtest's page says: whether past promises held, beside those of the usual recipe."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ..models.targets import Target
+from ..pipeline.words import counted, shown
+from . import formats
+from .answer import Answer, Fact
+from .table import Cell, Table, columns
+
+if TYPE_CHECKING:
+    from ..pipeline.backtest import Backtest
+
+METHODS = {"queuecast": "queuecast", "usual": "Usual recipe"}
+MOST_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Record:
+    """One queue's backtest, with the values of its target's measure as `Target` has them."""
+
+    name: str
+    gauge: Target
+    totals: pd.DataFrame  # a row a method
+    periods: dict[str, pd.DataFrame]  # by method, with `wall` for each period's start
+
+    def reading(self, method: str, column: str) -> str:
+        return formats.reading(self.gauge, self.totals.loc[method, column])
+
+    @property
+    def miss(self) -> float:
+        """How far the replay fell short of the promise, as a share of the target's allowance."""
+        ours = self.totals.loc["queuecast"]
+        return float((ours["replayed"] - ours["promised"]) / self.gauge.limit)
+
+
+def records(backtest: "Backtest") -> list[Record]:
+    """Those whose promise held least come first."""
+    found, summaries = [], dict(list(backtest.summary.groupby("queue")))
+    for name, periods in backtest.tables["backtest"].groupby("queue"):
+        gauge = Target.parse(periods["target"].iloc[-1])
+        totals, periods = (
+            table.assign(**{column: shown(gauge, table[column]) for column in ("promised", "replayed")})
+            for table in (summaries[name], periods.assign(wall=formats.wall(periods["period_start"])))
+        )
+        found.append(Record(name, gauge, totals.set_index("method"), dict(list(periods.groupby("method")))))
+    return sorted(found, key=lambda record: -record.miss)
+
+
+def period(backtest: "Backtest") -> str:
+    walls = sorted(set(formats.wall(backtest.tables["backtest_intervals"]["interval_start"])))
+    return formats.between(walls[0], 2 * walls[-1] - walls[-2] if len(walls) > 1 else walls[0] + 1)
+
+
+_METHOD = (
+    "Each period was planned from the history before it alone, and the arrivals that then came were replayed against "
+    "that plan. The usual recipe is Erlang's formula on four-week averages."
+)
+
+
+def answer(record: Record, warnings: list[str]) -> Answer:
+    ours, usual = record.totals.loc["queuecast"], record.totals.loc["usual"]
+    promised, replayed = record.reading("queuecast", "promised"), formats.service(record.gauge, ours["replayed"])
+    is_met = ours["replayed"] <= record.gauge.limit
+    facts = [
+        Fact(
+            "queuecast's plans gave",
+            record.reading("queuecast", "replayed"),
+            f"They promised {promised}. The target is {formats.goal(record.gauge)}.",
+            "" if is_met else "poor",
+        ),
+        Fact(
+            "The usual recipe gave",
+            record.reading("usual", "replayed"),
+            f"It promised {record.reading('usual', 'promised')}.",
+            "" if usual["replayed"] <= record.gauge.limit else "poor",
+        ),
+        Fact(
+            "Server-hours a period",
+            formats.amount(ours["server_hours"]),
+            f"The usual recipe took {formats.amount(usual['server_hours'])}.",
+        ),
+        Fact(
+            "Counts within the forecast's range",
+            f"{ours['within_band']:.0%}",
+            f"It aims for 90%. The usual recipe had {usual['within_band']:.0%}.",
+        ),
+    ]
+    headline = f"Over {counted(ours['periods'], 'past period')}, plans that promised {promised} gave {replayed}"
+    return Answer(headline, _METHOD, facts, warnings)
+
+
+def for_many(records: list[Record], warnings: list[str]) -> Answer:
+    ours, usual = (sum(one.totals.loc[method, "replayed"] <= one.gauge.limit for one in records) for method in METHODS)
+    headline = f"On past periods, the plans met their target in {ours:,} of {counted(len(records), 'queue')}"
+    return Answer(headline, f"The usual recipe met it in {usual:,}. {_METHOD}", (), warnings)
+
+
+def _outcome(gauge: Target, row: pd.Series) -> Cell:
+    promise = f"promised {formats.reading(gauge, row['promised'])}"
+    return Cell(formats.reading(gauge, row["replayed"]), promise, "poor" if row["replayed"] > gauge.limit else "")
+
+
+def overview(records: list[Record], links: dict[str, str]) -> Table:
+    named: dict[str, list[Cell]] = {
+        "Queue": [Cell(one.name, formats.measure(one.gauge), link=links.get(one.name, "")) for one in records]
+    }
+    for method, name in METHODS.items():
+        named[name] = [_outcome(one.gauge, one.totals.loc[method]) for one in records]
+    named["Server-hours a period"] = [
+        Cell(formats.amount(ours), f"usual recipe: {formats.amount(usual)}")
+        for ours, usual in (one.totals.loc[list(METHODS), "server_hours"] for one in records)
+    ]
+    return columns("", {**named}, "▲ marks a missed target.", cards=True)
+
+
+def periods(record: Record) -> Table:
+    ours, usual = (record.periods[method].tail(MOST_ROWS) for method in METHODS)
+    has_times = bool((ours["wall"] % 86400).any())
+    named: dict[str, list[Cell]] = {
+        "From": [Cell(formats.day(wall), formats.clock(wall) * has_times) for wall in ours["wall"]],
+        "Arrivals": [
+            Cell(f"{row.arrivals:,}", f"forecast {formats.amount(row.expected_arrivals)}") for row in ours.itertuples()
+        ],
+        "queuecast": [_outcome(record.gauge, row) for _, row in ours.iterrows()],
+        "Usual recipe": [_outcome(record.gauge, row) for _, row in usual.iterrows()],
+        "Server-hours": [
+            Cell(formats.amount(own), f"usual {formats.amount(other)}")
+            for own, other in zip(ours["server_hours"], usual["server_hours"], strict=True)
+        ],
+    }
+    title = f"{formats.capital(formats.measure(record.gauge))}, period by period"
+    return columns(title, {**named}, "▲ marks a missed target. backtest.csv has every figure.")

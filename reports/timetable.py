@@ -1,0 +1,117 @@
+"""The plan as tables to act on: each day's totals, the servers at each time, and the shifts."""
+
+import numpy as np
+
+from ..pipeline.calendar import DAY, Floats
+from ..pipeline.staff import weighted
+from ..pipeline.stages import QueuePlan
+from . import formats
+from .palette import SHADES
+from .table import Cell, Table, columns
+from .week import CLOSED, Week, stretches
+
+MOST_ROWS = 300
+MOST_CELLS = 4000
+
+
+def _rest(count: int, file: str) -> str:
+    return f"These are the first {MOST_ROWS} rows; {file} has them all." * (count > MOST_ROWS)
+
+
+def _totals(queue: QueuePlan, title: str, name: str, parts: dict[str, np.ndarray], note: str = "") -> Table:
+    """A row for each part of the period, given as the numbers of its intervals."""
+    demand, staffing, gauge = queue.forecast.demand, queue.staffing, queue.system.gauges[0]
+    shown = list(parts.values())[:MOST_ROWS]
+
+    def counts(values: np.ndarray) -> list[str]:
+        return [formats.span(values[rows].min(), values[rows].max()) for rows in shown]
+
+    def service(rows: np.ndarray) -> Cell:
+        text = formats.reading(gauge, weighted(staffing.delivery.values[gauge][rows], demand.arrivals[rows]))
+        return Cell(text) if staffing.met[rows].all() else Cell(text, "target missed", "poor")
+
+    hours: Floats = staffing.servers * demand.open / 3600
+    named: dict[str, list[Cell] | list[str]] = {
+        name: list(parts)[:MOST_ROWS],
+        "Arrivals": [formats.amount(demand.arrivals[rows].sum()) for rows in shown],
+        "Servers": counts(staffing.servers),
+        "Staff": counts(staffing.staff) if queue.settings.shrinkage else [],
+        "Server-hours": [formats.amount(hours[rows].sum()) for rows in shown] if name == "Day" else [],
+        formats.capital(formats.measure(gauge)): [service(rows) for rows in shown],
+    }
+    return columns(title, {**named}, f"{note} {_rest(len(parts), 'staffing.csv')}".strip())
+
+
+def days(queue: QueuePlan) -> Table | None:
+    grid, is_open = queue.forecast.demand.grid, queue.forecast.demand.open > 0
+    open_days = np.unique(grid.days[is_open])
+    if len(open_days) < 2:
+        return None
+    parts = {formats.day(day * DAY): np.flatnonzero(is_open & (grid.days == day)) for day in open_days}
+    return _totals(queue, "Day by day", "Day", parts)
+
+
+def times(queue: QueuePlan) -> list[Table]:
+    demand, staffing = queue.forecast.demand, queue.staffing
+    grid, week = demand.grid, Week(demand.grid, demand.open)
+    if week.is_useful:
+        return _weeks(queue, week)
+    if grid.interval >= DAY or len(np.unique(staffing.servers)) == 1:
+        return []
+    parts = {
+        _stretch(grid.wall[start], grid.wall[stop - 1] + grid.interval): np.arange(start, stop)
+        for start, stop in stretches(np.where(demand.open > 0, staffing.servers, CLOSED))
+        if demand.open[start]
+    }
+    return [_totals(queue, "", "Time", parts)]
+
+
+def _stretch(start: float, stop: float) -> str:
+    return f"{formats.clock(start)}–{formats.clock(stop, end=True)}"
+
+
+def _weeks(queue: QueuePlan, week: Week) -> list[Table]:
+    """A column a day, and a row for each stretch of time in which nothing changes."""
+    staffing, edges, has_staff = queue.staffing, week.edges, bool(queue.settings.shrinkage)
+    cells = np.stack([week.of(values) for values in (staffing.servers, staffing.staff, ~staffing.met)], axis=-1)
+    low, high = cells[..., 0][cells[..., 0] != CLOSED].min(), staffing.servers.max()
+
+    def cell(servers: int, staff: int, missed: int) -> Cell | str:
+        if servers == CLOSED:
+            return ""
+        shade = SHADES[int(2.99 * (servers - low) / max(high - low, 1))]
+        return Cell(f"{servers:,}", f"{staff:,}" * has_staff, "poor" if missed else "", shade=shade)
+
+    note = "Servers, and in small type the staff to roster. " * has_staff
+    note += "▲ marks a missed target. " * (not staffing.met.all()) + "Blank is closed." * bool((cells == CLOSED).any())
+    tables, room = [], MOST_CELLS
+    for first in range(0, len(week.days), 7):
+        shown, own = week.days[first : first + 7] * DAY, cells[first : first + 7].transpose(1, 0, 2)
+        runs = [(start, stop) for start, stop in stretches(own) if (own[start] != CLOSED).any()]
+        rows = [
+            [_stretch(edges[start], edges[stop]), *(cell(*each) for each in own[start].tolist())]
+            for start, stop in runs[:MOST_ROWS]
+        ]
+        room -= 7 * len(rows)
+        later = "Later days are in staffing.csv." * (room <= 0 and first + 7 < len(week.days))
+        title = formats.between(shown[0], shown[-1] + DAY) * (len(week.days) > 7)
+        head = ["Time", *(formats.day(day, "%a #") for day in shown)]
+        if rows:
+            tables.append(Table(title, head, rows, f"{note} {_rest(len(runs), 'staffing.csv')} {later}", "timetable"))
+        if later:
+            break
+    return tables
+
+
+def shifts(queue: QueuePlan) -> Table | None:
+    if not queue.cover or queue.cover.shifts.empty:
+        return None
+    shown = queue.cover.shifts.head(MOST_ROWS)
+    starts, ends = formats.wall(shown["start"]), formats.wall(shown["end"])
+    named = {
+        "Day": [formats.day(start) for start in starts],
+        "Shift": [_stretch(start, end) for start, end in zip(starts, ends, strict=True)],
+        "Breaks": [str(breaks or "").replace("-", "–") for breaks in shown["breaks"]],
+        "People": [f"{people:,}" for people in shown["staff"]],
+    }
+    return columns("", {**named}, _rest(len(queue.cover.shifts), "shifts.csv"))

@@ -1,0 +1,154 @@
+"""What an analyst checks: the estimates, the candidates, the data, and the options that make the run again."""
+
+import json
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from ..models.units import spell_duration
+from ..pipeline.estimate.bounds import Estimate
+from ..pipeline.log import Logs
+from ..pipeline.settings import Settings
+from ..pipeline.settings.running import Running
+from ..pipeline.stages import QueuePlan
+from ..pipeline.words import counted
+from . import formats
+from .table import Cell, Table, columns
+
+MOST_ROWS = 12
+_DURATIONS = {"interval", "horizon", "lookback", "history", "retention", "length", "earliest", "latest", "end_to_end"}
+
+
+def estimates(queue: QueuePlan) -> Table:
+    found, rows = queue.estimates, []
+
+    def bounded(name: str, meaning: str, estimate: Estimate, write: Callable[[float], str], unit: str = "") -> None:
+        if not math.isnan(estimate.value):
+            has_bounds = write(estimate.low) != write(estimate.high)
+            bounds = f"{write(estimate.low)} to {write(estimate.high)}" * has_bounds
+            rows.append([Cell(name, meaning), Cell(f"{write(estimate.value)} {unit}".strip(), bounds)])
+
+    def plain(name: str, value: str, meaning: str = "") -> None:
+        rows.append([Cell(name, meaning), Cell(value)])
+
+    arrivals, (seconds, unit) = found.total("arrivals"), formats.rate_unit(found.rate.value)
+    plain("Arrivals in the log", formats.number(round(arrivals)), formats.between(*_logged(queue)))
+    for name, label in (("abandoned", "Gave up waiting"), ("blocked", "Turned away")):
+        if count := round(found.total(name)):
+            plain(label, f"{count:,} ({formats.share(count / arrivals)})")
+    plain("Open", str(found.hours).replace("-", "–"))
+    bounded("Arrival rate", "while open", found.rate.times(seconds), formats.number, unit)
+    bounded("Burstiness of arrivals", "CV of the gaps: 1 is random, 0 is clockwork", found.stream.cv, "{:.2f}".format)
+    bounded("Mean service time", "", found.service.mean, formats.duration)
+    bounded("Spread of service times", "CV: standard deviation over mean", found.service.cv, "{:.2f}".format)
+    bounded("Mean wait", "until served or gone", queue.selection.observed_wait, formats.duration)
+    if found.patience:
+        bounded("Mean patience", "if people gave up at a steady rate", found.patience.mean, formats.duration)
+    known = not math.isnan(found.servers)
+    source = f"on average, from {found.capacity.source}" if known else found.capacity.source
+    plain("Servers on duty", formats.number(found.servers), source)
+    if found.capacity.availability < 1:
+        plain("Of those, serving", formats.share(found.capacity.availability), "while customers waited")
+    if found.capacity.waiting_room is not None:
+        plain("Places to wait", f"{found.capacity.waiting_room:,}")
+    return Table("What was measured", ["Measure", "Estimate, with its 95% interval"], rows)
+
+
+def _logged(queue: QueuePlan) -> tuple[float, float]:
+    grid = queue.estimates.grid
+    return grid.wall[0], grid.wall[-1] + grid.interval
+
+
+def candidates(queue: QueuePlan) -> Table:
+    rows = [
+        [
+            Cell(one.model, f"{'chosen; ' * one.selected}{'exact' if one.exact else 'approximate'}"),
+            one.reason.removeprefix("Not chosen. "),
+        ]
+        for one in queue.selection.candidates
+    ]
+    note = (
+        "Names read arrivals / service / servers, then any limit on places, and + for patience. M is purely random "
+        "(exponential), D is constant, G is any other shape, and c is a number of servers that varies."
+    )
+    return Table("The models that were considered", ["Model", "Why, or why not"], rows, note, "prose")
+
+
+def rows_used(run: dict[str, Any]) -> str:
+    if run["rows_used"] == run["rows_read"]:
+        return f"All {counted(run['rows_read'], 'row')} were used."
+    parts = [
+        f"{run['rows_used']:,} used",
+        f"{run['rows_skipped']:,} skipped as repeats or by your rules" * bool(run["rows_skipped"]),
+        f"{run['rows_set_aside']:,} set aside as unusable" * bool(run["rows_set_aside"]),
+    ]
+    return f"{counted(run['rows_read'], 'row')} were read: {', '.join(filter(None, parts))}."
+
+
+def set_aside(logs: Logs) -> Table | None:
+    """The commonest kinds of reason, each by its first row."""
+    if logs.set_aside.empty:
+        return None
+    rows = logs.set_aside
+    kinds = rows["reason"].astype(str).str.replace(r"'.*'|\".*\"|-?\d[\d.,:]*( (ms|s|min|h|d)\b)?", "", regex=True)
+    firsts = rows.assign(kind=kinds).drop_duplicates("kind").set_index("kind")
+    shown = firsts.join(kinds.value_counts().rename("size")).nlargest(MOST_ROWS, "size")
+    named = {
+        "Reason, for the first such row": [
+            Cell(row.reason, f"{row.file}, line {row.line:,}") for row in shown.itertuples()
+        ],
+        "Rows": [f"{size:,}" for size in shown["size"]],
+    }
+    return columns("Rows that were set aside", {**named}, "set_aside.parquet lists them.")
+
+
+def sources(run: dict[str, Any]) -> Table:
+    """Files that were read alike share a row."""
+    alike: dict[str, list[dict[str, Any]]] = {}
+    for source in run["inputs"]:
+        read = "; ".join(
+            f"{role} from “{name}”" + (f" ({source['formats'][role]})" if source["formats"].get(role) else "")
+            for role, name in source["columns"].items()
+        )
+        alike.setdefault(f"{formats.capital(source['shape'])}: {read}.", []).append(source)
+    rows = [
+        [
+            Cell(
+                re.split(r"[\\/]", own[0]["name"])[-1] + f" and {len(own) - 1:,} more" * (len(own) > 1),
+                counted(sum(source["rows"] for source in own), "row"),
+            ),
+            read,
+        ]
+        for read, own in list(alike.items())[:MOST_ROWS]
+    ]
+    note = "run.json lists every file." * (len(alike) > MOST_ROWS)
+    return Table("How the logs were read", ["File", "Understood as"], rows, note, "prose")
+
+
+def config(given: dict[str, Any]) -> str:
+    """The options that differ from the defaults and bear on the result, as a TOML file."""
+    usual, idle = Settings().model_dump(mode="json"), Running.model_fields.keys() - {"logs"}
+    options = {key: value for key, value in given.items() if value != usual.get(key) and key not in idle}
+    queues = options.pop("queues", {})
+    lines = _pairs(options)
+    for name, own in queues.items():
+        lines += ["", f"[queues.{_toml(name)}]", *_pairs(own)]
+    return "\n".join(lines).strip()
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    lines = []
+    for key, value in table.items():
+        if value is not None:
+            value = spell_duration(value) if key in _DURATIONS and isinstance(value, float) else value
+            lines.append(f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}")
+    return lines
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)
