@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import copy_context
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -36,12 +37,13 @@ class ClusterRunner(TaskRunner):
     def __init__(self, dask: DaskTaskRunner, progress: Progress) -> None:
         super().__init__(progress)
         self.dask = dask
+        self.context = copy_context()  # the flow's; within a task, Prefect would send that task's arguments too
 
     def plan_queues(self, logs: Logs, period: Grid, settings: Settings) -> list[QueuePlan | Failure]:
         return super().plan_queues(logs, period, anchored(settings))
 
     def perform(self, jobs: Sequence[Job]) -> Iterator[Any]:
-        futures = [self.dask.submit(job, {"work": work}) for job, work in jobs]
+        futures = [self.context.run(self.dask.submit, job, {"work": work}) for job, work in jobs]
         try:
             for future in futures:
                 yield self._result(future)

@@ -1,7 +1,6 @@
 """The flows: logs to a published plan, recorded by Prefect."""
 
 from contextlib import AbstractContextManager, nullcontext
-from contextvars import ContextVar
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,7 +14,7 @@ from prefect.client.schemas.filters import FlowRunFilter
 from prefect.runtime import deployment
 from prefect.states import Cancelled, Completed, State
 
-from ..api import Plan, Progress, unseen
+from ..api import Plan
 from ..errors import InputError
 from ..pipeline.changes import compare
 from ..pipeline.settings import Settings
@@ -23,10 +22,9 @@ from ..pipeline.settings.load import load
 from ..reports import files
 from ..reports.publish import explained, last_run, locked, publish
 from .artifact import markdown
-from .tasks import TaskRunner
+from .tasks import TaskRunner, watcher
 
 DEMO = Path(__file__).resolve().parents[1] / "data" / "demo.toml"
-PROGRESS: ContextVar[Progress] = ContextVar("progress", default=unseen)  # a flow's parameters must be JSON
 
 
 @flow(name="queuecast", persist_result=False)
@@ -36,7 +34,7 @@ def plan_flow(config: str | None = None, options: dict[str, Any] | None = None) 
     `config` is the path of a TOML file, read afresh by each run; `options` override it. Gives run.json's content.
     """
     settings = load(Path(config) if config else None, **(options or {}))
-    progress, out = PROGRESS.get(), settings.out
+    progress, out = watcher(), settings.out
     _cancel_backlog()
     with locked(out, settings.lock_timeout, lambda: progress(f"Waiting for another run to finish with {out}", 0, 0)):
         last_run(out)
@@ -51,7 +49,7 @@ def plan_flow(config: str | None = None, options: dict[str, Any] | None = None) 
 @flow(name="queuecast-demo", persist_result=False)
 def demo_flow(out: str = "out") -> State[dict[str, Any]]:
     """The same stages on the synthetic samples. It keeps no store, so that they never mix with real logs."""
-    settings, runner = load(DEMO, out=out), TaskRunner(PROGRESS.get())
+    settings, runner = load(DEMO, out=out), TaskRunner(watcher())
     with TemporaryDirectory(prefix="queuecast-") as folder:
         results = runner.results(runner.read(settings.logs, settings, Path(folder)), settings)
     with locked(settings.out, settings.lock_timeout):
@@ -60,14 +58,14 @@ def demo_flow(out: str = "out") -> State[dict[str, Any]]:
 
 def _runner(settings: Settings) -> AbstractContextManager[TaskRunner]:
     if not (settings.workers or settings.dask):
-        return nullcontext(TaskRunner(PROGRESS.get()))
+        return nullcontext(TaskRunner(watcher()))
     try:
         from .cluster import on_cluster
     except ModuleNotFoundError as error:
         raise InputError(
             f"--workers and --dask need {error.name}, which is not installed; run `pip install prefect-dask`"
         ) from None
-    return on_cluster(settings, PROGRESS.get())
+    return on_cluster(settings, watcher())
 
 
 def _publish(runner: TaskRunner, plan: Plan) -> State[dict[str, Any]]:

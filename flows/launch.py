@@ -13,11 +13,11 @@ def launch(name: str, progress: "Progress", **parameters: Any) -> dict[str, Any]
     """Run the flow of this name in `flows.flow`, and give run.json's content."""
     progress("Starting Prefect", 0, 0)
     with connected(meanwhile=lambda: import_module(".flow", __package__)):
-        from . import flow
+        from . import flow, tasks
 
-        token = flow.PROGRESS.set(progress)
+        token = tasks.PROGRESS.set(progress)
         try:
             run: dict[str, Any] = getattr(flow, name)(**parameters)
         finally:
-            flow.PROGRESS.reset(token)
+            tasks.PROGRESS.reset(token)
     return run

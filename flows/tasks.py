@@ -1,6 +1,7 @@
 """The pipeline's stages as Prefect tasks."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from functools import partial
 from math import ceil
 from typing import Any, TypeVar
@@ -9,7 +10,7 @@ from prefect import Task, task
 from prefect.cache_policies import NONE
 from prefect.states import State
 
-from ..api import Runner
+from ..api import Progress, Runner, unseen
 from ..pipeline import stages
 from ..pipeline.calendar import Grid
 from ..pipeline.log import Logs
@@ -23,6 +24,12 @@ RETRY_DELAYS = [1.0, 3.0]
 FEW_QUEUES = 12  # up to here, each stage of each queue is a task
 MOST_TASKS = 100  # a task costs a tenth of a second, so more files or queues than this go in batches
 _RETRIED = "It was tried again, in vain."
+PROGRESS: ContextVar[Progress] = ContextVar("progress", default=unseen)  # since a flow's parameters must be JSON
+
+
+def watcher() -> Progress:
+    """Where progress goes. Prefect pickles a flow with the globals that it names, which rules out PROGRESS itself."""
+    return PROGRESS.get()
 
 
 def _perform(work: Callable[[], T]) -> T:

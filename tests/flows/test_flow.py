@@ -7,6 +7,7 @@ import socket
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from threading import current_thread, main_thread
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -60,7 +61,9 @@ def test_the_next_run_reads_only_the_new_file_and_says_what_moved(queuecast, exp
     assert after["changes"]["previous_run_id"] == before["run_id"]
     assert "Since the last run:\n  sales: Moved: arrival rate from " in done.out
     places = [after["warnings"], done.err, Path("out/latest/report.html").read_text(), of_last_run(api, "artifacts")]
-    assert all("came since the last run" in str(place) and "input is stale" in str(place) for place in places)
+    for place in map(str, places):
+        assert "came since the last run" in place
+        assert "input is stale" in place
 
 
 def test_very_many_queues_go_in_batches_and_an_unmet_target_shows(queuecast, export, tables, api, monkeypatch):
@@ -82,14 +85,14 @@ def test_the_demo_is_labelled_and_never_mixes_with_real_logs(queuecast, export):
     assert ([queue["queue"] for queue in run_json()["queues"]], run_json()["changes"]) == (["sales"], None)
 
 
-@pytest.mark.parametrize("faults", [2, 3])
+@pytest.mark.parametrize("faults", [2, 100])
 def test_an_unreadable_file_is_tried_three_times(queuecast, export, monkeypatch, faults):
     export("in", 0, ["sales"])
     queuecast("run", *RUN)
     before, path, attempts, real = run_json(), export("in", 1, ["sales"]), [], Path.open
 
     def open_(self, *args, **kwargs):
-        if self.name == path.name and len(attempts) < (faults if faults == 2 else 99):
+        if self.name == path.name and current_thread() is main_thread() and len(attempts) < faults:
             attempts.append(self)
             raise PermissionError(errno.EACCES, "Permission denied", str(self))
         return real(self, *args, **kwargs)
@@ -97,8 +100,8 @@ def test_an_unreadable_file_is_tried_three_times(queuecast, export, monkeypatch,
     with monkeypatch.context() as patch:
         patch.setattr(Path, "open", open_)
         done = queuecast("run", *RUN)
-    assert len(attempts) == faults
-    if faults == 3:
+    assert len(attempts) == min(faults, 3)
+    if faults >= 3:
         assert (done.status, run_json()) == (2, before)
         assert path.name in done.err
         assert "Permission denied" in done.err
