@@ -19,6 +19,7 @@ from .words import counted, listing, percent
 # Drift is a change that is both too large for chance and large enough to move a plan.
 DRIFT = 0.15
 SIGMAS = 3.0
+MOST_DOUBT = 0.12  # a forecast from little history is so unsure that it would excuse any change
 LONG_WEEKEND = 4 * DAY
 TABLES = ("staffing", "estimates", "models")  # those of the last run that are read
 
@@ -183,7 +184,7 @@ class _Change:
         mean = plan["expected_arrivals"]
         beyond_chance = np.sqrt((((plan["arrivals_high"] - plan["arrivals_low"]) / 3.29) ** 2 - mean).clip(lower=0))
         by_day = beyond_chance.groupby(plan["interval_start"].dt.date).sum()
-        error = math.sqrt(mean.sum() + (by_day**2).sum()) / mean.sum()
+        error = math.hypot(mean.sum() ** -0.5, min(math.hypot(*by_day) / mean.sum(), MOST_DOUBT))
         expected = self.fared.expected_arrivals / self.scale
         ratio = self.fared.arrivals / expected
         if not _is_drift(ratio, error):

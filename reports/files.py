@@ -61,6 +61,7 @@ def describe_plan(command: str, results: Results) -> dict[str, Any]:
                 "targets_met": bool(queue.targets_met),
                 "summary": queue.summary,
                 "notes": list(queue.notes),
+                "replay": queue.replay.reason,
                 "newest_row_epoch_seconds": float(queue.log.last),
             }
             for queue in results.queues
