@@ -4,7 +4,6 @@ Each file is read on its own (read.py) into Parquet blocks that never change (pa
 (store.py). The blocks are then joined and merged into queues (assemble.py), and stay on disk until they are used.
 """
 
-import shutil
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -24,7 +23,7 @@ from .files import File, find
 from .forms import save_frame
 from .parts import Entry
 from .read import PROGRESS, Job, OpenDates, read_file
-from .store import WORK, Store, options_hash
+from .store import MANIFEST, WORK, Store, options_hash
 from .times import DateEvidence
 
 __all__ = ["find", "ingest"]
@@ -33,13 +32,17 @@ Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 Progress = Callable[[str, float, float], None]
 
 
+def _one_by_one(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    return [function(item) for item in items]
+
+
 def ingest(
     logs: Sequence[str | Path | pd.DataFrame],
     settings: Settings,
     folder: Path,
     *,
     keep: bool = False,
-    map: Map = lambda function, items: [function(item) for item in items],
+    map: Map = _one_by_one,
     progress: Progress = lambda *_: None,
 ) -> Logs:
     """Read logs, leaving their cleaned rows in `folder`. With `keep`, it is a store that later calls build on."""
@@ -47,7 +50,7 @@ def ingest(
     paths = [log for log in logs if not isinstance(log, pd.DataFrame)]
     if not logs:
         raise InputError("no log was named; give a file, a folder or a glob")
-    files = find(paths, settings.out, may_be_empty=keep and (folder / "manifest.json").exists())
+    files = find(paths, settings.out, may_be_empty=keep and (folder / MANIFEST).exists())
     store = Store(folder.resolve())
     try:
         frames = [log for log in logs if isinstance(log, pd.DataFrame)]
@@ -58,12 +61,13 @@ def ingest(
             latest = max((part.span[1] for entry in current + past for part in entry.parts), default=-np.inf)
             store.expire(current + past, latest, reading.retention, current)
         if keep:
+            store.place()
+        tables = _tables(current, [entry for entry in past if entry in store.entries], store)
+        result = assemble(store.folder, tables, fresh, reading)
+        if keep:  # only now, so that a file that was refused does not stay in the history
             store.commit()
-        result = assemble(
-            store.folder, _tables(current, [e for e in past if e in store.entries], store), fresh, reading
-        )
     except BaseException:
-        shutil.rmtree(store.folder / WORK, ignore_errors=True)
+        store.abandon()
         raise
     return with_arrivals(replace(result, warnings=(*store.warnings, *result.warnings)), store.folder / WORK)
 
@@ -84,7 +88,9 @@ def _read(
         if entry:
             current.append(entry)
         else:
-            jobs.append(Job(file, reading, options, store.folder, WORK, len(files) == 1, keep, sha256=digest))
+            jobs.append(
+                Job(file, reading, options, store.folder, WORK, len(files) == 1, keep, store.grew(file), sha256=digest)
+            )
 
     def run(jobs: list[Job]) -> list[Entry | OpenDates]:
         sizes = np.cumsum([0, *(job.file.size for job in jobs)]).tolist()
@@ -102,8 +108,7 @@ def _read(
         fresh += [
             entry for entry in run([replace(job, date_order=order) for job, _ in undecided]) if isinstance(entry, Entry)
         ]
-    for entry in fresh:
-        store.add(entry, current + fresh)
+    store.add(fresh, current + fresh)
     return current + fresh, fresh
 
 
@@ -130,7 +135,7 @@ def _past(store: Store, current: list[Entry], named: list[str | Path], reading: 
     present = {entry.path for entry in current}
     places = [Path(log).expanduser() for log in named]
     folders = {Path(path).parent for path in present}
-    past, left_out = [], []
+    past, left_out = list[Entry](), list[Entry]()
     for entry in store.entries:
         path = Path(entry.path)
         if entry in current or not any(part.blocks for part in entry.parts):
@@ -156,7 +161,7 @@ def _tables(current: list[Entry], past: list[Entry], store: Store) -> list[Held]
     firsts = [part.span[0] for entry in current + past if entry not in stale for part in entry.parts]
     if stale:
         store.warnings.append(
-            f"{stale[0].name} has changed or gone since the reading options changed, so its rows stay as they were read."
+            f"{stale[0].name} is gone or changed, so its stored rows stay as earlier options read them."
         )
     return [
         Held(entry.name + part.name, part, entry, min(firsts, default=np.inf) if entry in stale else np.inf)

@@ -20,6 +20,7 @@ from .rows import Rows, evenly, size
 from .store import WORK
 from .zones import zone_with
 
+NO_ARRIVALS = "The log has no arrival times, so the start of service stands for the arrival, and waits are unknown."
 _SERVICE_SAMPLE = 20_000
 
 
@@ -43,8 +44,7 @@ class Account:
 
 def assemble(folder: Path, tables: list[Held], fresh: list[Entry], reading: Reading) -> Logs:
     account = Account()
-    # Of two rows for one customer, the one from the later export stands.
-    tables = sorted(tables, key=lambda t: (-t.part.span[1], -t.part.rows, t.entry.sha256 if t.entry else "", t.name))
+    tables = sorted(tables, key=_precedence)
     zone = _zone(tables, reading, account)
     _check_named_columns(tables, account)
     logs, services = _joined(folder, [table for table in tables if table.part.blocks], reading, account)
@@ -80,6 +80,12 @@ def assemble(folder: Path, tables: list[Held], fresh: list[Entry], reading: Read
         set_aside,
         _warnings(tables, account, set_aside, read),
     )
+
+
+def _precedence(table: Held) -> tuple[bool, float, int, str, str]:
+    """Of two rows for one customer, the one that tells more stands, and else the one from the later export."""
+    part = table.part
+    return part.holds == "arrivals", -part.span[1], -part.rows, table.entry.sha256 if table.entry else "", table.name
 
 
 def _source(table: Held, entry: Entry, fresh: list[Entry]) -> Source:
@@ -156,6 +162,15 @@ def _joined(folder: Path, tables: list[Held], reading: Reading, account: Account
         return [Input(n, part.holds, tuple(part.blocks), "queue" in part.columns) for n, part in found]
 
     arrivals, services = inputs("arrivals"), inputs("starts", "services")
+    for source in inputs("visits") if arrivals else ():
+        # Beside arrivals over the same time, a time and a duration with no wait are the start and length of a service.
+        part = tables[source.number].part
+        first, last = part.span
+        covered = sum(
+            max(0, min(last, t.part.span[1]) - max(first, t.part.span[0])) for t in tables if t.part.holds == "arrivals"
+        )
+        if part.may_be_joined and covered > 0.8 * (last - first):
+            services.append(replace(source, holds="starts"))
     groups, lent = [inputs("events")], []
     if arrivals and services and share_ids(folder, arrivals, services):
         groups.append(arrivals + services)
@@ -222,13 +237,7 @@ def _queues(
         if reports:
             queue = _as_report(queue, folder, shares, parts, reports[0].name, account)
         elif all(part.holds == "starts" for part in parts):
-            said = (
-                ()
-                if "case" in parts[0].columns
-                else (
-                    "The log has no arrival times, so the start of service stands for the arrival, and waits are unknown.",
-                )
-            )
+            said = () if "case" in parts[0].columns else (NO_ARRIVALS,)
             queue = replace(queue, arrival_is_start=True, assumptions=assumptions + said)
         if any("case" in part.columns for part in parts):
             with_cases.append(queue)
@@ -313,7 +322,7 @@ def _with_services(queue: QueueLog, folder: Path, lent: list[Held]) -> QueueLog:
         rows = block.load(folder)
         known = ~np.isnan(rows["service"])
         kept = np.append(kept, rows["service"][known])
-        keys = np.append(keys, mix(rows["line"][known], rows["service"][known]))
+        keys = np.append(keys, mix(rows["line"][known].astype(np.int64), rows["service"][known]))
         chosen = np.argsort(keys, kind="stable")[:_SERVICE_SAMPLE]
         kept, keys = kept[chosen], keys[chosen]
     said = "Service times come from a separate log that shares no id with the arrivals, so waits are unknown."

@@ -108,7 +108,7 @@ def digits_at(shape: str, span: tuple[int, int]) -> range:
 
 
 def number(digits: Array, which: range) -> Array:
-    value = np.zeros(digits.shape[1], np.int32 if len(which) < 10 else np.float64)
+    value: Array = np.zeros(digits.shape[1], np.int32 if len(which) < 10 else np.float64)
     for at in which:
         value *= 10
         value += digits[at]

@@ -104,11 +104,14 @@ class Profile:
         return counts
 
     def _is_ranged(self) -> bool:
-        """08:00-08:30 is a range, and 08:00-05:00 may be a time with its offset, which hardly varies."""
+        """08:00-08:30 is a range, but after a date, 08:00-05:00 may be a time with its offset, which hardly varies."""
         if self.cells.type != pa.string() or not len(self.cells) or not re.match(_RANGE, self.cells[0].as_py()):
             return False
         ends = {value[-8:].rpartition("-")[2] for value in self.texts()}
-        return len(ends) > 4 or not any(spelt.offset is not None for spelt, _ in times.spellings(self.cells))
+        has_offset = any(
+            spelt.offset is not None and {"y", "S"} & set(spelt.fields) for spelt, _ in times.spellings(self.cells)
+        )
+        return len(ends) > 4 or not has_offset
 
     def _kinds(self) -> tuple[str, str]:
         """The column's kind, and how it is spelt where it can be read as an amount."""
@@ -160,8 +163,9 @@ class Profile:
             return replace(column, zero_is_empty=stands_out and not counts[0][0].strip("0:."))
         if self.kind != "number" or not len(values):
             return column
+        low, high = np.quantile(values[values > 0], [0.1, 0.9], method="nearest") if typical else (0, 0)
         for tick in (1.0, 1e-3, 1e-6, 1e-9):
-            if 3e8 < typical * tick < 4.2e9 and unit in (None, tick):
+            if low * tick > 3e8 and high * tick < min(4.2e9, 2 * low * tick) and unit in (None, tick):
                 return replace(column, kind="epoch", unit=tick)
         whole, unit = bool(np.all(values % 1 == 0)), unit or stated_unit(self.name)
         if whole and not beside_date and unit in (None, DAY) and (dated := self._as_digits()):

@@ -17,12 +17,10 @@ from . import words
 from .cells import numpy
 from .files import Stream
 from .names import phrases
-from .table import HEADER_WITHIN, Batch, NotALogError, Table, find_header, is_value
+from .table import HEADER_WITHIN, NOT_DATA, UNFINISHED, Batch, NotALogError, Table, find_header, is_value
 
 LONGEST_LINE = 1 << 20
 BLOCK = 1 << 22
-UNFINISHED = "the last line is incomplete"
-NOT_DATA = "a title, note or totals row"
 GUESSED = "the text is not Unicode and was read as Windows-1252; if names look wrong, give --encoding"
 
 _MARKS = {
@@ -31,6 +29,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_EDGES = b",;|\t\n"
 _QUEUE_LOG = re.compile(r"[\d:. -]+\|[^|]*\|[^|]*\|[^|]*\|[A-Z_]+(\||$)")
 
 
@@ -68,7 +67,8 @@ class Text:
         try:
             line.decode()
         except UnicodeDecodeError:
-            self.warnings[:] = [] if self._named else [GUESSED]
+            if not self._named and GUESSED not in self.warnings:
+                self.warnings.append(GUESSED)
             return line.decode(self.code_page, "replace").encode()
         return line
 
@@ -109,12 +109,20 @@ class Text:
 
 def _last_break(block: bytes) -> int:
     """Where the last line that is not inside quotes ends. A quote that is never closed is given up on."""
-    end = cut = block.rfind(b"\n") + 1
-    inside = (_count(block, b'"') - block.count(b'"', end)) % 2
-    while inside and cut and end - cut < LONGEST_LINE // 4:
-        before = block.rfind(b"\n", 0, cut - 1) + 1
-        inside, cut = (inside + block.count(b'"', before, cut)) % 2, before
-    return end if inside else cut
+    end = cut = at = block.rfind(b"\n") + 1
+    floor = max(0, end - LONGEST_LINE // 4)
+    while (last := block.rfind(b'"', floor, at)) >= 0:
+        at = last
+        while at and block[at - 1] == ord('"'):
+            at -= 1
+        if (last - at) % 2:  # an even run is an empty cell, or quotes within one
+            continue
+        may_open, may_close = not at or block[at - 1] in _EDGES, block[last + 1] in _EDGES
+        if may_open and not (may_close and block.count(b'"', 0, at) % 2):
+            cut = at = block.rfind(b"\n", 0, at) + 1
+        elif may_close:
+            break
+    return cut
 
 
 def _records(lines: Sequence[str], separator: str, width: int | None) -> Iterator[tuple[int, int, list[str]]]:
@@ -153,8 +161,10 @@ class Delimited(Table):
         body = lines[self.skipped : -1][:5000]
         rows = [cells for _, _, cells in _records(body, self.separator, len(header)) if any(map(is_value, cells[:30]))]
         full = [row for row in rows if len(row) >= len(header)]
-        # Some writers leave off a row's empty last cells, and then no row ends with one.
-        self.pads = len(rows) - len(full) > max(1, len(rows) / 200) and all(row[-1].strip() for row in full)
+        # Some writers leave off a row's empty last cells. Then many rows are short, and none ends with an empty cell.
+        self.pads = len(rows) - len(full) > max(2, len(rows) / 30) and all(row[-1].strip() for row in full)
+        if self.pads and not self.any_width:
+            self.warnings.append("many rows have fewer cells than the header, and their last cells were taken as empty")
         self.last_cells = {row[len(header) - 1].strip() for row in full}
         self.by_arrow = not self.any_width and self.separator != " " and f'{self.separator} "' not in "".join(body)
 
@@ -167,7 +177,8 @@ class Delimited(Table):
                 yield partial(self._parse, block, line, count, done, columns)
 
     def _parse(self, block: bytes, line: int, count: int, done: float, columns: list[str]) -> Batch:
-        if not block.endswith(b"\n") and self._cut_short(block.decode()):
+        self.ends_mid_line |= not block.endswith(b"\n")
+        if not block.endswith(b"\n") and (self.is_growing or self._cut_short(block.decode())):
             batch = self.batch_of([], [], columns)
             batch.faults.append((line, UNFINISHED))
         else:
@@ -263,7 +274,7 @@ def _dialect(lines: list[str], named: Sequence[str]) -> tuple[str, list[str], in
     filled = [line for line in lines[:HEADER_WITHIN] if line.strip()]
     if 2 * sum(bool(_QUEUE_LOG.match(line)) for line in filled) >= len(filled) > 0 and filled[0][0].isdigit():
         return "|", list(words.ASTERISK_QUEUE_LOG), 0
-    choices = []
+    choices: list[tuple[tuple[int, ...], str, list[str], int]] = []
     for separator in ("\t", ";", ",", "|", "^", "~", "\x1f", " "):
         if separator != "," and not any(separator in line for line in filled):
             continue

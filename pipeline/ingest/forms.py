@@ -19,9 +19,9 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from ...errors import InputError
 from ..settings.reading import Reading, nearest
-from .delimited import LONGEST_LINE, UNFINISHED, Delimited, Text
+from .delimited import LONGEST_LINE, Delimited, Text
 from .files import File, Stream, check_unpacked, is_log_name
-from .table import HEADER_WITHIN, MOST_COLUMNS, SAMPLE_ROWS, Batch, NotALogError, Table, find_header
+from .table import HEADER_WITHIN, MOST_COLUMNS, SAMPLE_ROWS, UNFINISHED, Batch, NotALogError, Table, find_header
 
 LARGEST_DOCUMENT = 256 << 20  # a workbook or a JSON document is read whole
 MOST_CELLS = 50_000_000
@@ -64,7 +64,7 @@ def save_frame(frame: pd.DataFrame, path: Path) -> None:
     """Write a DataFrame as Parquet, so that it is read as any file is."""
     if isinstance(frame.index, pd.DatetimeIndex) or any(name not in (None, *frame) for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    columns = {}
+    columns: dict[str, pa.Array] = {}
     for name, column in frame.items():
         if column.dtype == object or isinstance(column.dtype, pd.PeriodDtype):
             column = column.map(_text, na_action="ignore").astype(object)
@@ -126,7 +126,7 @@ def _check_workbook(name: str, book: zipfile.ZipFile) -> None:
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in record.items():
         flat |= _flat(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
     return flat
@@ -258,7 +258,7 @@ def tables(file: File, reading: Reading, member: str | None = None) -> Iterator[
     else:
         text = Text(stream, head, reading.encoding)
         table = _text_table(text, named)
-        table.warnings = text.warnings
+        text.warnings = table.warnings = [*text.warnings, *table.warnings]
         yield table
 
 

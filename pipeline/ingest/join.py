@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..log import Outcome
 from .cells import Array, mix
-from .clean import NO_QUEUE, ONE_QUEUE, Code
+from .clean import NO_QUEUE, ONE_QUEUE
+from .outcomes import Code
 from .parts import Block, by_date, write_block
 from .read import is_sparse
 from .repeats import Share, combined

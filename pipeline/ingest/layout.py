@@ -6,6 +6,8 @@ from ..settings.reading import Reading
 from .columns import Column
 from .times import ORDERS
 
+VISITS, EVENTS, REPORT = "visit log", "event log", "interval report"
+
 
 @dataclass
 class Layout:

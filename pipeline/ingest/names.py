@@ -75,6 +75,8 @@ def _stems(header: str, timed: bool) -> tuple[str, ...]:
         [part for part in parts if part not in generic and part not in nouns],
     ]
     stems = ["".join(form) for form in forms]
+    if timed and not forms[-1] and {"time", "timestamp", "datetime"} & set(parts) and "total" not in parts:
+        stems.append("time")
     if len(parts) == 1 and (glued := _GLUED.search(parts[0])) and timed != (glued[0] in ("name", "id")):
         stem = parts[0][: glued.start()]
         stems += [stem, stem.removeprefix("call").removeprefix("job"), glued[0] if stem in nouns else ""]
@@ -113,6 +115,8 @@ def outcome_of(value: str) -> str | None:
     if mentions(value, words.NEGATIONS):
         return None
     found = [name for name in ("served", "abandoned", "blocked") if mentions(value, words.OUTCOMES[name])]
+    if not found and mentions(value, words.OUTCOMES["either"]):
+        return "either"
     return found[0] if len(found) == 1 else None
 
 

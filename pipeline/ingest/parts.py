@@ -63,6 +63,7 @@ class Part:
     zone: str | None = None  # where a typed column names it
     date_order: str | None = None
     length: float | None = None  # of a report's periods
+    lacks_line_end: bool = False  # its writer ends the last line with none
     absent: dict[str, str] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -75,6 +76,12 @@ class Part:
     @property
     def span(self) -> tuple[float, float]:
         return min((b.first for b in self.blocks), default=np.inf), max((b.last for b in self.blocks), default=-np.inf)
+
+    @property
+    def may_be_joined(self) -> bool:
+        """Whether its rows may be events or services for another table's arrivals. They then keep their lines."""
+        times_no_wait = self.holds == "visits" and not {"wait", "start"} & set(self.columns)
+        return times_no_wait or self.holds in ("events", "starts", "services")
 
     def files(self) -> list[str]:
         return [block.path for block in self.blocks] + ([self.faults] if self.faults else [])
@@ -116,6 +123,7 @@ def home(block: Block, holds: str) -> str:
 def write_block(folder: Path, within: str, queue: str, rows: Rows) -> Block:
     times = rows["arrival"]
     table = pa.table(rows | {"arrival": np.rint(times * 1e6).astype(np.int64).view("datetime64[us]")})
+    table = table.cast(pa.schema([column.with_nullable(False) for column in table.schema]))  # quicker to write and read
     path = f"{within}/{_new_name()}"
     pq.write_table(
         table, folder / path, use_dictionary=["outcome"], compression="none", write_statistics=False, store_schema=False

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,15 +19,14 @@ import pyarrow as pa
 from ...errors import InputError
 from ..settings.reading import Reading
 from .cells import Array
-from .clean import Cleaner, Findings
-from .delimited import NOT_DATA, UNFINISHED
+from .clean import clean, queues_of
 from .files import File
 from .forms import path_columns, tables
-from .layout import Layout
+from .layout import EVENTS, REPORT, Layout
+from .ledger import Findings, Ledger
 from .parts import Block, Entry, Part, by_date, write_block, write_faults
-from .roles import EVENTS, REPORT
 from .rows import Rows, Sorter, fingerprints, in_order, size, take
-from .table import Batch, NotALogError, Table
+from .table import NOT_DATA, UNFINISHED, Batch, NotALogError, Table
 from .times import DAY, DateEvidence
 from .understand import OpenDatesError, understand
 
@@ -52,6 +52,7 @@ class Job:
     within: str  # where in the folder to write
     alone: bool  # no other file can have the columns that the options name
     may_grow: bool  # an incomplete last line will be read by the next run
+    is_growing: bool = False
     date_order: str | None = None  # what other files showed, for dates that do not tell
     sha256: str | None = None
 
@@ -110,7 +111,7 @@ def _holds(layout: Layout) -> str:
 
 def _read_table(table: Table, job: Job) -> Part:
     name = table.name.removeprefix(job.file.name)
-    table.constants = path_columns(job.file, table)
+    table.constants, table.is_growing = path_columns(job.file, table), job.is_growing
     if not len(table.sample.lines):
         if any(reason not in (UNFINISHED, NOT_DATA) for _, reason in table.sample.faults):
             line, reason = table.sample.faults[0]
@@ -122,15 +123,15 @@ def _read_table(table: Table, job: Job) -> Part:
     part = Part(name, layout.shape, _holds(layout), layout.columns(), layout.formats(), absent=absent)
     found, queues, days = Findings(), dict[str, int](), Counter[int]()
 
-    def clean(parse: Callable[[], Batch]) -> tuple[Rows, Array, list[str], Findings, float]:
+    def cleaned(parse: Callable[[], Batch]) -> tuple[Rows, Array, list[str], Findings, float]:
         batch = parse()
-        cleaner = Cleaner(layout, batch)
-        codes, names = cleaner.queues()
-        rows = take(cleaner.rows() | {"line": batch.lines, "queue": codes}, cleaner.used)
-        return rows, rows.pop("queue"), names, cleaner.found, batch.done
+        ledger = Ledger(layout, batch)
+        codes, names = queues_of(ledger)
+        rows = take(clean(ledger) | {"line": batch.lines.astype(np.uint32), "queue": codes}, ledger.used)
+        return rows, rows.pop("queue"), names, ledger.found, batch.done
 
     with Sorter(job.folder / job.within) as sorter:
-        calls = (lambda parse=parse: clean(parse) for parse in table.batches(layout.wanted))
+        calls = (partial(cleaned, parse) for parse in table.batches(layout.wanted))
         for rows, codes, names, findings, done in _in_threads(calls):
             found.absorb(findings)
             numbers = np.zeros(len(names), np.int64)
@@ -149,11 +150,12 @@ def _read_table(table: Table, job: Job) -> Part:
                 days.update({int(at + day.min()): int(counts[at]) for at in np.flatnonzero(counts)})
                 sorter.add(numbers[codes], rows)
             PROGRESS.get()(job.file, done)
-        if job.may_grow and found.faults.pop(UNFINISHED, None):
+        part.lacks_line_end = table.ends_mid_line and UNFINISHED not in found.faults
+        if job.may_grow and found.faults.pop(UNFINISHED, []):
             found.read -= 1
             part.warnings.append("the last line is incomplete, and waits for the next run")
         _judge(table.name, found, job.reading.max_bad_rows)
-        part.blocks = list(_write(sorter, list(queues), days, part.holds, found, job))
+        part.blocks = list(_write(sorter, list(queues), days, part, found, job))
     return _with_findings(part, found, layout, table, job)
 
 
@@ -173,7 +175,7 @@ def is_sparse(queues: int, days: int, rows: int) -> bool:
 
 
 def _write(
-    sorter: Sorter, queues: list[str], days: Counter[int], holds: str, found: Findings, job: Job
+    sorter: Sorter, queues: list[str], days: Counter[int], part: Part, found: Findings, job: Job
 ) -> Iterator[Block]:
     first, last = _bulk(days) if days else (0.0, 0.0)
     monthly = is_sparse(len(queues), len(days), days.total())
@@ -184,15 +186,14 @@ def _write(
                 stray = (rows["arrival"] < first) | (rows["arrival"] >= last)
                 found.faults.setdefault(STRAY, []).append(rows["line"][stray])
                 rows = take(rows, ~stray)
-            if holds in ("visits", "arrivals", "periods"):  # the others may yet be set aside when they are joined
-                rows = {name: column for name, column in rows.items() if name != "line"}
+            rows = {name: column for name, column in rows.items() if name != "line" or part.may_be_joined}
             if size(rows):
-                yield _without_repeats(in_order(rows), holds, found)
+                yield _without_repeats(in_order(rows), part.holds, found)
 
     pieces = (
         (queues[group], rows) for group, chunks in sorter.groups() for rows in by_date(tidy(chunks), monthly=monthly)
     )
-    yield from _in_threads(lambda piece=piece: write_block(job.folder, job.within, *piece) for piece in pieces)
+    yield from _in_threads(partial(write_block, job.folder, job.within, *piece) for piece in pieces)
 
 
 def _without_repeats(rows: Rows, holds: str, found: Findings) -> Rows:

@@ -1,9 +1,9 @@
 """One queue's rows from every file that has some, with what the files share counted once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from .cells import Array, mix
 from .parts import Block
 from .rows import Rows, Run, fingerprints, in_order, merged, size, take
 
-_VALUES = ("arrival", "wait", "service", "outcome", "offered", "abandoned")
+VALUES = ("arrival", "wait", "service", "outcome", "offered", "abandoned")
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Share:
 
 def overlapping(shares: tuple[Share, ...]) -> bool:
     spans = sorted(share.span for share in shares)
-    return any(later[0] <= earlier[1] for earlier, later in zip(spans, spans[1:], strict=False))
+    return any(later[0] <= earlier[1] for earlier, later in pairwise(spans))
 
 
 def combined(folder: Path, shares: tuple[Share, ...]) -> Iterator[Rows]:
@@ -78,7 +78,7 @@ def _numbered(keys: Array) -> Array:
     return mix(keys, np.zeros(len(keys), np.int64) if series.is_unique else series.groupby(keys).cumcount().to_numpy())
 
 
-def _matched(rows: Rows, others: Rows, names: list[str]) -> Array:
+def matched(rows: Rows, others: Rows, names: Sequence[str]) -> Array:
     mine, theirs = (_numbered(fingerprints(side, names)) for side in (rows, others))
     return np.asarray(pd.Series(mine).isin(theirs).to_numpy())
 
@@ -95,16 +95,16 @@ def _found_in(rows: Rows, others: Rows, *, instant: bool) -> Array:
             np.any(side[name] == side[name] if side[name].dtype.kind == "f" else side[name]) for side in (rows, others)
         )
 
-    values = ["arrival", *filter(both_tell, (*_VALUES[1:], "server", "case"))]
+    values = ["arrival", *filter(both_tell, (*VALUES[1:], "server", "case"))]
     detailed = bool({"wait", "service", "offered", "case"} & set(values))
     fewer = min(size(rows), size(others))
     if both_tell("id"):
         is_event = bool(np.any(rows.get("outcome", 0) > 2))
-        by_id = _matched(rows, others, ["arrival", "id", *["outcome"] * is_event])
+        by_id = matched(rows, others, ["arrival", "id", *["outcome"] * is_event])
         # Ids that only number the rows of each export differ, though the rows are the same.
         if 2 * by_id.sum() >= fewer or not detailed or fewer < 10:
             return by_id
-    equal = _matched(rows, others, values)
+    equal = matched(rows, others, values)
     if "offered" in values:  # the last period of an export may have been cut short
         same_log = 2 * equal.sum() >= fewer or instant
         return np.isin(rows["arrival"], others["arrival"]) & same_log

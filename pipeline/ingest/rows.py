@@ -70,7 +70,7 @@ def in_order(rows: Rows) -> Rows:
     tied = np.flatnonzero(~(new & np.append(new[1:], True)))
     if not len(tied) or "outcome" not in rows:
         return rows
-    ties = {name: rows[name][tied] for name in ("wait", "service", "outcome", "server", "case") if name in rows}
+    ties: Rows = {name: rows[name][tied] for name in ("wait", "service", "outcome", "server", "case") if name in rows}
     # One integer a row: its instant, then its wait, since the first served came first, then the rest as a hash.
     wait = np.fmin(ties.get("wait", np.zeros(len(tied))), np.inf).astype(np.float32).view(np.int32) >> 11
     rest = fingerprints(ties, ties) & 0x3FFFF

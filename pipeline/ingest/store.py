@@ -4,10 +4,12 @@ So a run that is killed, or that fills the disk, leaves the store as it was or a
 sweeps up.
 """
 
+import errno
 import json
 import os
 import shutil
 import time
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -21,7 +23,8 @@ from ...errors import InputError
 from ..settings.reading import Reading
 from .files import File
 from .parts import OUR_FILE, Block, Entry, Part, home, write_block
-from .rows import take
+from .repeats import VALUES, matched
+from .rows import concat, size, take
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -65,11 +68,16 @@ class Store:
             raise InputError(
                 f"{path} is damaged; restore it from a backup, or move {self.folder} away to start a new store"
             ) from None
-        whole = [entry for entry in entries if all(map(self._is_whole, entry.files()))]
         for entry in entries:
-            if entry not in whole and not Path(entry.path).exists():
-                self.warnings.append(f"{entry.name} is gone and its rows in the store are damaged, so they are lost")
-        return whole
+            if lost := {path for path in entry.files() if not self._is_whole(path)}:
+                entry.stamp = entry.sha256 = ""  # so that it is read again, if it is still there
+                for part in entry.parts:
+                    rows = part.rows
+                    part.blocks = [block for block in part.blocks if block.path not in lost]
+                    part.read -= rows - part.rows + part.set_aside * (part.faults in lost)
+                    part.faults, part.set_aside = (None, 0) if part.faults in lost else (part.faults, part.set_aside)
+                self.warnings.append(f"Stored rows of {entry.name} were damaged; if the file is gone, they are lost.")
+        return entries
 
     def _is_whole(self, path: str) -> bool:
         try:
@@ -77,7 +85,7 @@ class Store:
                 file.seek(-4, os.SEEK_END)
                 return file.read() == b"PAR1"
         except OSError as error:
-            if isinstance(error, FileNotFoundError) or error.errno == 22:
+            if isinstance(error, FileNotFoundError) or error.errno == errno.EINVAL:
                 return False
             raise
 
@@ -106,43 +114,53 @@ class Store:
             return False
         return not old.exists() or (File.at(old).stamp != entry.stamp and File.at(old).sha256() != entry.sha256)
 
-    def add(self, new: Entry, current: Iterable[Entry]) -> None:
-        """Take in a file's new content, and let it replace what it revises of the file's earlier contents."""
-        held = set(map(id, current))
-        for old in list(self.entries):
-            if id(old) in held:
-                continue
-            if old.sha256 == new.sha256 and (old.path == new.path or not Path(old.path).exists()):
-                self.entries.remove(old)
-            elif old.path == new.path:
-                for part in old.parts:
-                    for later in new.parts:
-                        if part.blocks and later.blocks and (part.name, part.holds) == (later.name, later.holds):
-                            self._revise(part, later)
-                if not any(part.blocks for part in old.parts):
-                    self.entries.remove(old)
-        self.entries.append(new)
+    def grew(self, file: File) -> bool:
+        """Whether this file was shorter, and its writer ends every line."""
+        earlier = [entry for entry in self.entries if entry.path == str(file.path)][-1:]
+        return any(e.bytes < file.size and not any(part.lacks_line_end for part in e.parts) for e in earlier)
 
-    def _revise(self, old: Part, new: Part) -> None:
-        """A file that grew, slid on or was corrected speaks for the time that it covers. One that was rotated does not."""
+    def add(self, fresh: list[Entry], current: list[Entry]) -> None:
+        """Take in files' new contents, which replace what they repeat or revise of contents that are gone."""
+        paths = {entry.path for entry in current}
+        gone = [
+            old for old in self.entries if old not in current and (old.path in paths or not Path(old.path).exists())
+        ]
+        parts = [(new, part, part.span) for new in fresh for part in new.parts]
+        hashes = {new.sha256 for new in fresh}
+        for old in gone:
+            for part in old.parts:
+                part.blocks = [] if old.sha256 in hashes else part.blocks
+                first, last = part.span
+                for new, later, (start, end) in parts if part.blocks else ():
+                    meets = start <= last and end >= first and (part.name, part.holds) == (later.name, later.holds)
+                    if meets and part.blocks and Path(old.path).parent == Path(new.path).parent:
+                        self._revise(part, later, same_file=old.path == new.path)
+        spent = {old for old in gone if not any(part.blocks for part in old.parts)}
+        self.entries = [entry for entry in self.entries if entry not in spent] + fresh
+
+    def _revise(self, old: Part, new: Part, *, same_file: bool) -> None:
+        """A file that grew, slid on or was corrected speaks for the time that it covers; a rotated one does not.
+
+        Another file does so only where it holds all the same rows.
+        """
         (old_first, old_last), (first, last) = old.span, new.span
         near = min(0.05 * (old_last - old_first), 6 * 3600)
-        if abs(first - old_first) <= near and abs(last - old_last) <= near:
+        if same_file and abs(first - old_first) <= near and abs(last - old_last) <= near:
             old.blocks = []
             return
-        inside = again = 0
+        names, inside, again = ("arrival",) if same_file else VALUES, 0, 0
+        by_queue = defaultdict(list)
+        for block in new.blocks:
+            by_queue[block.queue].append(block)
         for block in old.blocks:
             if block.last >= first and block.first <= last:
-                times = block.load(self.folder)["arrival"]
-                times = times[(times >= first) & (times <= last)]
-                beside = [
-                    b for b in new.blocks if b.queue == block.queue and b.last >= block.first and b.first <= block.last
-                ]
-                inside += len(times)
-                again += int(
-                    np.isin(times, np.concatenate([[], *(b.load(self.folder)["arrival"] for b in beside)])).sum()
-                )
-        if inside >= old.rows / 10 and again >= inside / 2:
+                rows = block.load(self.folder)
+                rows = take(rows, (rows["arrival"] >= first) & (rows["arrival"] <= last))
+                beside = [b for b in by_queue[block.queue] if b.last >= block.first and b.first <= block.last]
+                inside += size(rows)
+                if beside:
+                    again += int(matched(rows, concat([b.load(self.folder) for b in beside]), names).sum())
+        if inside >= old.rows / 10 and again >= (inside / 2 if same_file else max(inside, 10)):
             self._drop(old, first, last)
 
     def _drop(self, part: Part, first: float, last: float) -> None:
@@ -158,10 +176,9 @@ class Store:
         part.blocks = blocks
         part.read -= before - part.rows
 
-    def expire(self, entries: Iterable[Entry], latest: float, retention: float, current: Iterable[Entry]) -> None:
+    def expire(self, entries: Iterable[Entry], latest: float, retention: float, current: list[Entry]) -> None:
         """Delete rows older than a time. A file that is still there is remembered, so that it is not read again."""
         before = min(latest, time.time()) - retention
-        held = set(map(id, current))
         for entry in entries:
             for part in entry.parts:
                 if part.holds != "services" and part.span[0] < before:
@@ -169,18 +186,28 @@ class Store:
                     part.blocks = [block for block in part.blocks if block.last >= before]
                     part.skipped += rows - part.rows
                     entry.cut_to = retention if rows > part.rows else entry.cut_to
-            if id(entry) not in held and not any(part.blocks for part in entry.parts):
+            if entry not in current and not any(part.blocks for part in entry.parts):
                 self.entries.remove(entry)
 
-    def commit(self) -> None:
+    def place(self) -> None:
+        """Move the new files to their folders. They count once they are committed."""
         for entry in self.entries:
             for part in entry.parts:
                 part.blocks = [replace(b, path=self._settle(b.path, home(b, part.holds))) for b in part.blocks]
                 part.faults = part.faults and self._settle(part.faults, f"set_aside/{Path(part.faults).name}")
+
+    def commit(self) -> None:
         draft = self.folder / WORK / MANIFEST
         draft.write_bytes(TypeAdapter(Manifest).dump_json(Manifest(FORMAT_VERSION, self.entries)))
         self._settle(f"{WORK}/{MANIFEST}", MANIFEST)
-        self.sweep()
+        self._sweep()
+
+    def abandon(self) -> None:
+        """Delete what was written since the last commit."""
+        with suppress(OSError, InputError):
+            shutil.rmtree(self.folder / WORK)
+            self.entries = self._load()
+            self._sweep()
 
     def _settle(self, path: str, place: str) -> str:
         if not path.startswith(WORK):
@@ -191,7 +218,7 @@ class Store:
         (self.folder / path).replace(self.folder / place)
         return place
 
-    def sweep(self) -> None:
+    def _sweep(self) -> None:
         """Delete the files that we wrote and that the manifest does not name, and nothing else."""
         named = {self.folder / path for entry in self.entries for path in entry.files()}
         for table in _TABLES:

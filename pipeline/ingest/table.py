@@ -18,6 +18,8 @@ from .names import is_known, key
 MOST_COLUMNS = 2000
 SAMPLE_ROWS = 5000
 HEADER_WITHIN = 100  # rows from the top
+UNFINISHED = "the last line is incomplete"
+NOT_DATA = "a title, note or totals row"
 
 
 class NotALogError(InputError):
@@ -39,6 +41,10 @@ class Table(ABC):
         self.name = name
         self.warnings: list[str] = []
         self.constants: dict[str, str] = {}  # columns that the path gives, as in queue=sales/
+        self.is_growing = (
+            False  # it ended with a line end when it was shorter, so a last line without one is unfinished
+        )
+        self.ends_mid_line = False
         self.header: list[str] = []
         seen: Counter[str] = Counter()
         for place, cell in enumerate(header, 1):
@@ -103,6 +109,8 @@ def find_header(rows: Sequence[Sequence[str]], named: Sequence[str]) -> tuple[in
         # A title is narrower than the rows below it.
         below = [sum(bool(cell.strip()) for cell in under) for under in rows[at + 1 : at + 12]]
         wide = 2 * len(filled) > sorted(below)[len(below) // 2] if below else True
-        if (score := (known + wide, len(filled))) > best_score or (best == at - 1 and score == best_score):
+        if (score := (known + wide, len(filled))) > best_score or (
+            best == at - 1 == first_data - 2 and score == best_score and any(values)
+        ):
             best, best_score = at, score
     return best, best_score[0]

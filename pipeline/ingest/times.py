@@ -25,7 +25,8 @@ _CLOCKS = [
     re.compile(clock + _ZONE)
     for clock in (
         rf"(?<!9)(?P<H>99?)[:h](?P<M>99?)(?::(?P<S>99?)(?:[.,:](?P<f>9+))?)?(?!9)(?:{_HALF})?",
-        rf"(?<=99[ t_])(?P<H>99?)[.-](?P<M>99)(?:[.-](?P<S>99)(?:[.,](?P<f>9+))?)?(?!9)(?:{_HALF})?",
+        r"(?:(?<=99[ t_])|(?<=9999-99-99-))"
+        rf"(?P<H>99?)[.-](?P<M>99)(?:[.-](?P<S>99)(?:[.,](?P<f>9+))?)?(?!9)(?:{_HALF})?",
         r"(?<=^9{8})[ t_-]?(?P<H>99)(?P<M>99)(?:(?P<S>99)(?:[.,]?(?P<f>9+))?)?(?!9)",
         rf"(?<!9)(?P<H>99?){_HALF}",
     )
@@ -120,7 +121,7 @@ def _seconds(spelt: Spelling, digits: Array) -> Array:
     if fraction := spelt.fields.get("f"):
         total = (total * 1e6 + number(digits, fraction[:6]) * 10.0 ** (6 - len(fraction[:6]))) / 1e6
     total[~valid] = np.nan
-    return total
+    return np.asarray(total)
 
 
 def _typed(cells: pa.Array) -> Stamps:
@@ -131,7 +132,7 @@ def _typed(cells: pa.Array) -> Stamps:
         values = (values // 1000 if times.type.unit == "ns" else values) / per_second
         if ticks.null_count:
             values[numpy(ticks.is_null())] = np.nan
-        return values
+        return np.asarray(values)
 
     if cells.type.tz is None:
         return Stamps(seconds(cells))

@@ -1,4 +1,4 @@
-"""From a table's first rows to its layout. A unit that no header gives is checked against the timestamps."""
+"""From a table's first rows to its layout."""
 
 import re
 from dataclasses import replace
@@ -13,16 +13,17 @@ from ..log import Outcome
 from ..settings.reading import COUNTS, DURATIONS, TIMES, Reading, nearest
 from . import words
 from .cells import Array, labels, text
-from .clean import Cleaner, without_missing
+from .clean import clean
 from .columns import Column, Profile
-from .layout import Layout
-from .names import flag_of, key, mentions, outcome_of, stated_unit
-from .roles import EVENTS, REPORT, VISITS, Roles, column_named
+from .layout import REPORT, VISITS, Layout
+from .ledger import Ledger, without_missing
+from .moments import moments
+from .names import flag_of, key, mentions, outcome_of
+from .picker import column_named
+from .roles import Roles
 from .table import Batch, Table
 from .times import DAY, DateEvidence, spellings
-
-_UNITS = (1e-9, 1e-6, 1e-3, 1.0, 60.0, 3600.0, float(DAY))
-_LATER = ("arrival", "start", "end")
+from .units import check_units, duration, say_assumed
 
 
 class OpenDatesError(Exception):
@@ -49,11 +50,11 @@ def understand(table: Table, reading: Reading, fallback_order: str | None) -> tu
     _date_order(layout, table, roles, fallback_order)
     _origin(layout, table.name, sample)
     if layout.shape == VISITS:
-        _units(layout, sample, roles)
+        check_units(layout, sample, vague_start=roles.vague_start)
         _habits(layout, sample, roles)
     elif layout.shape == REPORT:
         _periods(layout, sample)
-    _assumed_units(layout)
+    say_assumed(layout)
     return layout, roles.absent
 
 
@@ -74,7 +75,7 @@ def _column(roles: Roles, role: str, name: str) -> Column:
             column = replace(column, unit=DAY, assumed=False)
         column = replace(column, kind="count") if column.kind == "span" else column
     elif role in (*DURATIONS, "duration", "gave_up"):
-        column = _duration(profile, unit)
+        column = duration(profile, unit)
     elif role in COUNTS:
         percent = role == "abandoned_share" and ("%" in name or np.max(profile.values, initial=0) > 1)
         column = replace(profile.column(), kind="tally", unit=0.01 if percent else 1.0)
@@ -93,22 +94,6 @@ def _column(roles: Roles, role: str, name: str) -> Column:
 
 def _is_moment(profile: Profile) -> bool:
     return profile.as_time().is_dated or (profile.kind == "clock" and profile.typical > 3600)
-
-
-def _duration(profile: Profile, given: float | None) -> Column:
-    column, unit, values = profile.column(), given or stated_unit(profile.name), profile.values
-    if profile.spelt == "pair":
-        hours = given in (60, 3600) if given else bool(re.search(r"h:mm?(?!:)\b", profile.name.lower()))
-        told = bool(unit) or ":" in profile.name
-        return replace(column, kind="pair", pair=60.0 if hours or unit == 3600 else 1.0, assumed=not told)
-    if profile.spelt in ("clock", "words"):
-        return replace(column, kind="span", unit=unit or 1.0)
-    # A spreadsheet keeps 0:03:05 as a fraction of a day.
-    seconds = values[values > 0] * DAY
-    by_day = len(seconds) >= 5 and values.max() < 1 and np.all(np.abs(seconds - np.round(seconds)) < 0.01)
-    if not unit and by_day and np.any(np.round(seconds) % 54):
-        unit = DAY
-    return replace(column, kind="number", unit=unit or 1.0, assumed=not unit)
 
 
 def _fill_in_empty(layout: Layout) -> None:
@@ -176,151 +161,11 @@ def _origin(layout: Layout, name: str, sample: Batch) -> None:
         )
 
 
-def _resolution(values: Array, unit: float) -> float:
-    values = values[~np.isnan(values)] / unit
-    return next((unit / 10**n for n in range(7) if np.allclose(values * 10**n, np.round(values * 10**n), 0, 1e-3)), 0.0)
-
-
-def _units(layout: Layout, sample: Batch, roles: Roles) -> None:
-    """Check each duration against the timestamps, and settle what a plain "duration" measures."""
-    at = Cleaner(layout, sample).moments()
-    arrival, start, end = (at.get(role, np.full(len(sample.lines), np.nan)) for role in _LATER)
-    if vague := layout.roles.pop("duration", None):
-        if not layout.has("service"):
-            layout.roles["service"] = vague
-        elif not layout.has("end", "sojourn") and not layout.tells_wait:
-            layout.roles["sojourn"] = vague
-
-    def value(role: str) -> Array:
-        return np.asarray(sum(column.amounts(sample.cells[column.name]) for column in layout.roles[role]))
-
-    for role, exact in (("sojourn", end - arrival), ("wait", start - arrival), ("service", end - start)):
-        if layout.has(role) and not _check(layout, role, value(role), exact):
-            if role != "sojourn" and not np.any(exact > 0):
-                _fit_within(layout, role, value(role), end - arrival)
-    _share_units(layout)
-    if layout.has("end") and layout.has("arrival"):
-        layout.roles.pop("sojourn", None)
-    if roles.vague_start and layout.has("wait") and layout.has("service") and layout.has("end"):
-        gap, wait, service = end - arrival, value("wait"), value("service")
-        if np.sum(np.abs(gap - service) < np.abs(gap - service - wait)) > np.sum(wait > 0) / 2 and not layout.has(
-            "start"
-        ):
-            layout.roles["start"] = layout.roles.pop("arrival")
-    if vague and layout.roles.get("service", vague)[0].name == vague[0].name and layout.has("service"):
-        wait = value("wait") if layout.has("wait") else start - arrival
-        if layout.has("end") and (
-            (layout.tells_wait and layout.has("wait", "start")) or _alike(value("service"), end - arrival)
-        ):
-            del layout.roles["service"]
-        elif _always_longer(value("service"), wait):
-            layout.roles["sojourn"] = layout.roles.pop("service")
-            layout.assumptions.append(f"{vague[0].name!r} is never less than the wait, so it was taken to include it.")
-    if (
-        layout.has("service")
-        and layout.has("end", "sojourn")
-        and layout.has("arrival")
-        and not layout.has("wait", "start")
-    ):
-        spare = (value("sojourn") if layout.has("sojourn") else end - arrival) - value("service")
-        slack = max(layout.reading.clock_tolerance, _resolution(value("service"), 60.0))
-        if np.mean(spare < -layout.reading.clock_tolerance) > 0.05:
-            rounded = np.mean(spare < -slack) < 0.05
-            for role in ("service",) if rounded else ("end", "sojourn"):
-                layout.roles.pop(role, None)
-
-
-def _alike(one: Array, other: Array) -> bool:
-    gaps = np.abs(one - other)
-    return bool(np.sum(gaps <= max(1.0, _resolution(one, 60.0))) > 0.95 * np.sum(gaps >= 0))
-
-
-def _always_longer(duration: Array, wait: Array) -> bool:
-    """Never shorter than the wait in its own row, though often shorter than that of another."""
-    return bool(np.sum(duration < np.roll(wait, len(wait) // 2) - 1) >= 10 and not np.any(duration < wait - 1))
-
-
-def _rescale(layout: Layout, role: str, factor: float, *, assumed: bool = False) -> None:
-    layout.roles[role] = tuple(
-        replace(c, unit=c.unit * factor, pair=c.pair * factor, assumed=assumed) if c.kind in ("number", "pair") else c
-        for c in layout.roles[role]
-    )
-
-
-def _factors(column: Column) -> list[float]:
-    if column.kind == "pair":
-        return [1 / column.pair, 60 / column.pair]
-    return [unit / column.unit for unit in _UNITS] if column.kind == "number" else [1.0]
-
-
-def _check(layout: Layout, role: str, given: Array, exact: Array) -> bool:
-    """Compare a duration with the timestamps that bound it. False if there are none."""
-    both, column = (given > 0) & (exact > 0), layout.roles[role][0]
-    if not both.any():
-        return False
-    ratio = float(np.median(exact[both] / given[both]))
-    factor = min(_factors(column), key=lambda factor: abs(np.log(ratio / factor)))
-    if role in layout.reading.units or not 1 / 4 < ratio / factor < 4:
-        factor = 1.0
-    if factor != 1 and not column.assumed:
-        layout.warnings.append(
-            f"the unit in the header {column.name!r} disagrees with the timestamps, which were believed"
-        )
-    _rescale(layout, role, factor)
-    step = _resolution(given[both] * factor, column.unit * factor) if column.kind == "number" else column.pair * factor
-    agree = np.mean(np.abs(given * factor - exact)[both] <= step) > 0.95
-    if agree and _resolution(exact[both], 60.0 if not np.any(exact[both] % 60) else 1.0) < step:
-        layout.finer_clock += (role,)
-    elif not agree and not 2 / 3 < ratio / factor < 1.5 and role != "sojourn":
-        trust_clock = role not in layout.reading.columns and not 1 / 4 < ratio / factor < 4
-        layout.warnings.append(
-            f"{column.name!r} does not match the timestamps, which give {ratio / factor:.3g} times as much; "
-            + (f"the timestamps were used for the {role}" if trust_clock else f"to use them, give --column {role}=")
-        )
-        if trust_clock:
-            del layout.roles[role]
-    return True
-
-
-def _fit_within(layout: Layout, role: str, given: Array, whole: Array) -> None:
-    """The largest unit in which a part of the visit fits within the whole of it."""
-    both, column = (given > 0) & (whole > 0), layout.roles[role][0]
-    if column.assumed and both.any():
-        slack = max(layout.reading.clock_tolerance, _resolution(whole[both], 60.0))
-        limit = 1.5 * whole[both] + slack  # a handle time may run on after the customer has gone
-        fits = [factor for factor in _factors(column) if np.mean(given[both] * factor <= limit) > 0.9]
-        if fits and np.max(given[both] * max(fits) / whole[both]) > 0.3:
-            _rescale(layout, role, max(fits))
-
-
-def _share_units(layout: Layout) -> None:
-    """A bare number that nothing else explains is taken to be in the unit of those beside it."""
-    columns = [column for columns in layout.roles.values() for column in columns]
-    known = {c.unit for c in columns if c.kind == "count" or (c.kind == "number" and not c.assumed)}
-    for role, parts in layout.roles.items():
-        if len(known) == 1:
-            shared = [replace(c, unit=min(known)) if c.kind == "number" and c.assumed else c for c in parts]
-            layout.roles[role] = tuple(shared)
-
-
-def _assumed_units(layout: Layout) -> None:
-    if layout.shape != EVENTS:
-        _share_units(layout)
-    for role, columns in layout.roles.items():
-        for column in columns:
-            if column.assumed:
-                other = "s" if column.unit == 60 else "min"
-                layout.warnings.append(
-                    f"nothing gives the unit of {column.name!r}, so it was read as "
-                    f"{column.in_words().replace(' (assumed)', '')}; if that is wrong, give --unit {role}={other}"
-                )
-
-
 def _habits(layout: Layout, sample: Batch, roles: Roles) -> None:
     """What only the rows can tell: how the log writes those who were not served, and whether it names servers."""
     layout.lost = "abandoned"
-    cleaner = Cleaner(layout, sample)
-    rows = cleaner.rows()
+    ledger = Ledger(layout, sample)
+    rows = clean(ledger)
     waits, unserved = rows["wait"], rows["outcome"] == Outcome.ABANDONED
     if layout.has("outcome"):
         codes, values = labels(sample.cells[layout.roles["outcome"][0].name])
@@ -328,13 +173,14 @@ def _habits(layout: Layout, sample: Batch, roles: Roles) -> None:
         layout.lost = "abandoned" if np.any(waits[lost] > 0) else "blocked"
     layout.no_wait_if_unserved = bool(np.sum(waits[unserved] == 0) >= 3 and not np.any(waits[unserved] > 0))
     if not layout.has("server") and "server" not in roles.off:
-        starts = (rows["arrival"] + np.nan_to_num(waits))[cleaner.used]
+        starts = (rows["arrival"] + np.nan_to_num(waits))[ledger.used]
+        services = rows["service"][ledger.used]
         for name in roles.free():
-            if roles.profile(name).kind == "label" and not mentions(name, words.HEADERS["id"]):
-                if _one_at_a_time(labels(sample.cells[name])[0][cleaner.used], starts, rows["service"][cleaner.used]):
-                    layout.roles["server"] = (Column(name, "label"),)
-                    layout.assumptions.append(f"Services with the same {name!r} never overlap, so it names the server.")
-                    break
+            is_label = roles.profile(name).kind == "label" and not mentions(name, words.HEADERS["id"])
+            if is_label and _one_at_a_time(labels(sample.cells[name])[0][ledger.used], starts, services):
+                layout.roles["server"] = (Column(name, "label"),)
+                layout.assumptions.append(f"Services with the same {name!r} never overlap, so it names the server.")
+                break
     if not layout.tells_arrival and layout.has("start", "end"):
         return
     if layout.tells_service and not layout.has("service") and not layout.tells_wait:
@@ -361,8 +207,8 @@ def _one_at_a_time(codes: Array, starts: Array, services: Array) -> bool:
 
 def _periods(layout: Layout, sample: Batch) -> None:
     """The length of a report's periods, and whether its durations are means or totals."""
-    moments = next(iter(Cleaner(layout, sample).moments().values()))
-    steps, counts = np.unique(np.diff(np.unique(moments[~np.isnan(moments)])), return_counts=True)
+    starts = next(iter(moments(Ledger(layout, sample)).values()))
+    steps, counts = np.unique(np.diff(np.unique(starts[~np.isnan(starts)])), return_counts=True)
     layout.length = float(steps[np.argmax(counts >= counts.max() / 4)]) if len(steps) else None
     count = (layout.roles.get("answered") or layout.roles["offered"])[0]
     calls = count.amounts(sample.cells[count.name])

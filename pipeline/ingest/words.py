@@ -7,9 +7,9 @@ Phrases are separated by commas, the best first. Case, accents, spaces and punct
 TIME_FILLERS = """time, times, timestamp, datetime, date, stamp, ts, dt, dttm, tm, at, on, t, utc, gmt, local, epoch,
     unix, iso, duration, length, dur, spent, zeit, uhrzeit, datum, dauer, heure, duree, temps, hora, fecha, tiempo,
     duracion, tempo, data, tijd, h, hh, mm, ss, dd, yy, yyyy"""
-FILLERS = """total, of, the, in, for, is, was, de, d, du, avg, average, mean, call, calls, contact, contacts, job, ticket,
-    request, req, patient, customer, client, caller, order, task, session, visit, interaction, chat, conversation,
-    issue, incident, vehicle, car, build, run, query, anruf, appel, llamada"""
+FILLERS = """total, of, the, in, for, is, was, de, d, du, avg, average, mean, call, calls, contact, contacts,
+    job, ticket, request, req, patient, customer, client, caller, order, task, session, visit, interaction, chat,
+    conversation, issue, incident, vehicle, car, build, run, query, anruf, appel, llamada"""
 # A header with one of these is about something else than what happened to this customer.
 VETOES = """expected, estimated, predicted, forecast, planned, scheduled, appointment, appt, target, sla, due, max,
     maximum, min, minimum, longest, limit, threshold, inter, previous, prev, next, last, birth, updated, modified,
@@ -45,7 +45,7 @@ HEADERS = {
         wacht""",
     "ring": "ring, ringing, alert, alerting",
     "service": """handle, handling, aht, service, serving, svc, processing, process, execution, exec, runtime, running,
-        run time, work, consultation, consult, treatment, repair, holding, charging, charge, busy, bearbeitung,
+        run, work, consultation, consult, treatment, repair, holding, charging, charge, busy, bearbeitung,
         bearbeitungs, bediendauer, traitement, servicio, atencion, atendimento""",
     "talk": """talk, talking, att, agent interaction, agent talk, acd, billsec, bill, connected, conversation time,
         conversation duration, gesprach, gesprachs""",
@@ -93,6 +93,10 @@ CUES = {
     "talk": "talk",
     "duration": "duration",
 }
+# Over bare numbers, these headers alone are as likely to be money, sizes or counts.
+NOT_ALWAYS_DURATIONS = """total, response, lead, cycle, system, resolution, length, charge, bill, work, pending,
+    process, run, answer, busy, queue, queued, q, connected, acd, repair, treatment, abandon, abandoned, running,
+    queue length, in queue, in system, in service, calls waiting, calls queued, queued calls, calls in queue"""
 MOMENT_WORDS = "at, ts, timestamp, datetime, epoch"
 MEAN_WORDS = "avg, average, mean, aht, asa, att, per"
 SUM_WORDS = "total, sum, cumulative"
@@ -116,9 +120,9 @@ OUTCOMES = {
         out of memory, node fail, angenommen, beantwortet, bedient, erledigt, repondu, servi, traite, atendida,
         atendido, contestada, risposta, beantwoord""",
     "abandoned": """abandoned, abandon, abandonment, aband, aban, abn, missed, unanswered, not answered, no answer,
-        not served, unserved, unhandled, reneged, renege, gave up, hang, left, lwbs, left without being seen, walked out,
-        walkout, voicemail, voice mail, exit with timeout, exit with key, exit empty, aufgelegt, verpasst, abgebrochen,
-        abandonne, manque, abandonada, abandonado, perdida, abbandonata, gemist""",
+        not served, unserved, unhandled, reneged, renege, gave up, hang, left, lwbs, left without being seen,
+        walked out, walkout, voicemail, voice mail, exit with timeout, exit with key, exit empty, aufgelegt,
+        verpasst, abgebrochen, abandonne, manque, abandonada, abandonado, perdida, abbandonata, gemist""",
     "blocked": """blocked, block, busy, rejected, reject, refused, denied, balked, balk, turned away, full, queue full,
         congestion, throttled, rate limited, shed, overflow, overflowed, pool exhausted, besetzt, abgewiesen, occupe,
         rejete, ocupado, rechazada, 429, 503""",
@@ -131,6 +135,7 @@ OUTCOMES = {
         reopened, to do, started""",
     "skip": "no show, did not attend, spam, test, duplicate, merged, skipped",
 }
+WITHDRAWALS = "cancelled, canceled, cancel, hangup, hung up, withdrawn, expired"  # abandoned, if nothing else tells
 NEGATIONS = "no, not, non, never, without, nicht, pas"
 
 EVENTS = {

@@ -84,7 +84,7 @@ def _by_value(table: Any) -> Any:
     """Also accept the table the other way round, as abandoned = ["HANG", "DROP"]."""
     if not isinstance(table, dict):
         return table
-    turned = {}
+    turned: dict[str, Any] = {}
     for key, value in table.items():
         turned |= dict.fromkeys(map(str, value), key) if isinstance(value, list | tuple) else {str(key): value}
     return turned

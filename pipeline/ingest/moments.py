@@ -1,0 +1,77 @@
+"""A batch's times, each with its date and all on one clock."""
+
+import numpy as np
+
+from . import zones
+from .cells import Array, unreadable
+from .columns import Column
+from .ledger import Ledger, first
+from .times import DAY
+
+TWICE = "fell in the hour that comes twice when clocks go back, and were placed by their order in the file"
+
+
+def moments(ledger: Ledger) -> dict[str, Array]:
+    """Each time of the row. A time of day that is well before the one before it belongs to the next day."""
+    layout, found = ledger.layout, dict[str, Array]()
+    day = np.full(ledger.size, layout.origin)
+    if layout.has("date"):
+        day = _read_time(ledger, "date", layout.roles["date"][0], leads=True)[0] // DAY * DAY
+    last_wall = last = None
+    for role in ("arrival", "time", "interval", "interval_end", "start", "gave_up", "end"):
+        if role not in layout.roles or layout.roles[role][-1].kind in ("number", "span", "pair"):
+            continue
+        *own_day, column = layout.roles[role]
+        wall, offset = _read_time(ledger, role, column, leads=not found)
+        if own_day:
+            day = _read_time(ledger, role, own_day[0], leads=not found)[0] // DAY * DAY
+            wall = wall + day
+        elif column.needs_date and last_wall is None:
+            wall = wall + day
+        elif column.needs_date and last_wall is not None:
+            step = (wall - last_wall) % DAY
+            wall = np.where(np.isnan(last_wall), wall + day, last_wall + step - DAY * (step > 0.75 * DAY))
+        found[role] = _on_one_clock(ledger, role, wall, offset, last)
+        last_wall, last = first(wall, last_wall), first(found[role], last)
+    return found
+
+
+def _read_time(ledger: Ledger, role: str, column: Column, *, leads: bool) -> tuple[Array, Array | None]:
+    cells = ledger.cells[column.name]
+    wall, offset = column.stamps(cells, ledger.layout.date_order or "dmy")
+    if leads:
+        ledger.not_data(np.isnan(wall), column)
+    ledger.set_aside(unreadable(cells, wall), f"the {role} is not a date or time that exists", column)
+    if column.zero_is_empty:
+        wall[wall == 0] = np.nan
+    elif column.is_dated:
+        # The first or last day that a system can write stands for "never".
+        wall[(wall == 0) & (not leads) | (wall < -2.2e9) | (wall > 9.2e9)] = np.nan
+    elif column.kind == "count":
+        wall = wall + ledger.layout.origin
+        ledger.set_aside(np.abs(wall) > 9.2e9, f"the {role} is not a date or time that exists", column)
+        wall[np.abs(wall) > 9.2e9] = np.nan
+    return wall, offset
+
+
+def _on_one_clock(ledger: Ledger, role: str, wall: Array, offset: Array | None, before: Array | None) -> Array:
+    zone, true = ledger.reading.timezone, None
+    if offset is not None:
+        true = wall - offset
+        if not np.any(np.isnan(offset) & ~np.isnan(wall)):
+            ledger.found.clocks.add("true")
+            if before is None and not zone:
+                zones.sight(ledger.found.offsets, true[ledger.used], offset[ledger.used])
+            return true
+    if not zone:
+        ledger.found.clocks |= ({"wall"} if not np.isnan(wall).all() else set()) | (set() if true is None else {"true"})
+        return wall
+    early, late = zones.instants(wall, zone)
+    if before is None:
+        second = zones.second_pass(early, late)
+        ledger.tally(late > early, TWICE)
+    else:
+        second = early < before - ledger.reading.clock_tolerance
+    moment = np.asarray(first(true, np.where(second, late, early)))
+    ledger.set_aside(np.isnan(moment) & ~np.isnan(wall), f"the {role} does not exist in {zone}: clocks went forward")
+    return moment

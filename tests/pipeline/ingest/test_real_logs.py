@@ -1,0 +1,32 @@
+"""The public logs, against the figures that come with them."""
+
+from importlib.resources import files
+
+import pytest
+from queuecast.pipeline.settings.load import load
+
+# Calls that reached the queue, abandoned, mean service and mean wait.
+MONTHS = {
+    "january": (30_140, 3_080, 183.5, 37.7),
+    "february": (31_094, 3_932, 176.4, 44.0),
+    "march": (36_428, 8_581, 185.8, 91.0),
+    "april": (29_242, 5_659, 212.9, 78.7),
+}
+
+
+@pytest.mark.parametrize("month", MONTHS)
+def test_the_raw_bank_files_read_with_the_bundled_config(read, real_logs, month):
+    options = load(files("queuecast.data") / "bank-1999.toml").model_dump(exclude_defaults=True)
+    rows = read(real_logs / "bank-1999" / f"{month}.txt.gz", **options).rows
+    found = len(rows), rows["outcome"].sum(), rows["service"].mean(), rows["wait"].mean()
+    assert (found, set(rows["queue"])) == (pytest.approx(MONTHS[month], abs=0.051), {"all"})
+
+
+def test_the_others_need_no_config(read, real_logs):
+    assert read(real_logs / "bank-1999" / "calls.csv.gz").counts == (126_904, 0, 0)
+    assert read(real_logs / "bank-2003").logs.queues[0].interval == 300
+    assert read(real_logs / "llm-requests").counts == (28_185, 0, 0)
+    charging = read(real_logs / "ev-charging").rows
+    assert (len(charging), round(charging["service"].mean()), charging["server"].nunique()) == (1878, 1915, 2)
+    shop = read(real_logs / "machine-shop")
+    assert (shop.counts, len(shop.logs.queues), shop.rows["case"].nunique()) == ((4452, 51, 0), 24, 225)
