@@ -7,14 +7,25 @@ from typing import TypeVar
 import pandas as pd
 
 from ..models.targets import Target
-from ..models.units import format_duration
-from ..pipeline.calendar import DAY, HOUR, Floats, Grid, seconds_of
+from ..models.units import format_duration, parse_duration
+from ..pipeline.calendar import DAY, HOUR, Floats, Grid, Ints, seconds_of
 from ..pipeline.words import percent
 
 Figures = TypeVar("Figures", float, Floats)
 
 UNKNOWN = "–"
 _EPOCH = datetime(1970, 1, 1)
+_MEASURES = {  # as a heading, and in a sentence
+    "late": ("served within {within}", "{} served within {within}"),
+    "wait_tail": ("waiting at most {within}", "{} waiting at most {within}"),
+    "response_tail": ("done within {within}", "{} done within {within}"),
+    "mean_wait": ("mean wait", "a mean wait of {}"),
+    "mean_response": ("mean response time", "a mean response time of {}"),
+    "p_wait": ("having to wait", "{} having to wait"),
+    "p_block": ("turned away", "{} turned away"),
+    "p_abandon": ("giving up", "{} giving up"),
+    "utilization": ("occupancy", "servers busy {} of the time"),
+}
 
 
 def number(value: float) -> str:
@@ -31,24 +42,36 @@ def amount(value: float) -> str:
     return number(round(value, 0 if value >= 10 else 1 if value >= 1 else 3) if math.isfinite(value) else value)
 
 
-def duration(seconds: float) -> str:
-    return UNKNOWN if math.isnan(seconds) else format_duration(seconds)
+def duration(seconds: float, beside: float = math.nan) -> str:
+    """In the unit of `beside` where that is a like time, so that 110 s does not stand next to 2.01 min."""
+    if math.isnan(seconds):
+        return UNKNOWN
+    if 0 < beside / 4 < seconds < 4 * beside:
+        unit = format_duration(beside).split()[-1]
+        return f"{number(seconds / parse_duration(f'1{unit}'))} {unit}"
+    return format_duration(seconds)
 
 
 def share(value: float) -> str:
     return percent(value) if math.isfinite(value) else UNKNOWN
 
 
-def span(low: float, high: float) -> str:
-    return number(high) if low == high else f"{number(low)} to {number(high)}"
+def span(counts: Ints, join: str = " to ") -> str:
+    return join.join(dict.fromkeys([f"{counts.min():,}", f"{counts.max():,}"])) if len(counts) else "0"
 
 
-def change(now: float, before: float) -> str:
-    """Such as "12% fewer"."""
+def roughly(value: float) -> str:
+    return amount(float(f"{value:.3g}"))
+
+
+def compared(now: float, before: float) -> str:
+    """Such as "12% more than", to be followed by what it is compared with."""
     ratio = now / before
-    if ratio >= 2.5:
-        return f"{ratio:,.1f} times as many"
-    return "about the same" if abs(ratio - 1) < 0.005 else f"{abs(ratio - 1):.0%} {'more' if ratio > 1 else 'fewer'}"
+    if ratio >= 1.95:
+        return "twice" if ratio < 2.05 else f"{number(round(ratio, 1))} times"
+    if abs(ratio - 1) < 0.005:
+        return "the same as"
+    return f"{abs(ratio - 1):.0%} {'more' if ratio > 1 else 'fewer'} than"
 
 
 def capital(text: str) -> str:
@@ -98,9 +121,9 @@ def is_time(target: Target) -> bool:
     return target.measure.startswith("mean")
 
 
-def reading(target: Target, value: float) -> str:
+def reading(target: Target, value: float, beside: float = math.nan) -> str:
     """A value of the target's measure, as `measure` names it."""
-    return duration(value) if is_time(target) else share(quoted(target, value))
+    return duration(value, beside) if is_time(target) else share(quoted(target, value))
 
 
 def quoted(target: Target, value: Figures) -> Figures:
@@ -110,23 +133,12 @@ def quoted(target: Target, value: Figures) -> Figures:
 
 def measure(target: Target) -> str:
     """What a `reading` is of."""
-    within = duration(target.within or 0)
-    return {
-        "late": f"served within {within}",
-        "wait_tail": f"wait {within} or less",
-        "response_tail": f"done within {within}",
-        "mean_wait": "mean wait",
-        "mean_response": "mean response time",
-        "p_wait": "have to wait",
-        "p_block": "turned away",
-        "p_abandon": "give up waiting",
-        "utilization": "occupancy",
-    }[target.measure]
+    return _MEASURES[target.measure][0].format(within=duration(target.within or 0))
 
 
-def service(target: Target, value: float) -> str:
+def service(target: Target, value: float, beside: float = math.nan) -> str:
     """Such as "83.1% served within 20 s"."""
-    return f"{reading(target, value)} {measure(target)}"
+    return _MEASURES[target.measure][1].format(reading(target, value, beside), within=duration(target.within or 0))
 
 
 def limit(target: Target) -> str:

@@ -84,12 +84,12 @@ def answer(record: Record, warnings: list[str]) -> Answer:
             f"The usual recipe took {formats.amount(usual['server_hours'])}.",
         ),
         Fact(
-            "Counts within the forecast's range",
+            "Forecast range held in",
             f"{ours['within_band']:.0%}",
-            f"It aims for 90%. The usual recipe had {usual['within_band']:.0%}.",
+            f"Of intervals; it aims for 90%. The usual recipe had {usual['within_band']:.0%}.",
         ),
     ]
-    headline = f"Over {counted(ours['periods'], 'past period')}, plans that promised {promised} gave {replayed}"
+    headline = f"Over {counted(ours['periods'], 'past period')}, the plans gave {replayed}, against {promised} promised"
     return Answer(headline, _METHOD, facts, warnings)
 
 
@@ -114,7 +114,7 @@ def overview(records: list[Record], links: dict[str, str]) -> Table:
         Cell(formats.amount(ours), f"usual recipe: {formats.amount(usual)}")
         for ours, usual in (one.totals.loc[list(METHODS), "server_hours"] for one in records)
     ]
-    return columns("", {**named}, "▲ marks a missed target.", cards=True)
+    return columns("", named, "Orange marks a missed target.", "cards")
 
 
 def periods(record: Record) -> Table:
@@ -133,4 +133,4 @@ def periods(record: Record) -> Table:
         ],
     }
     title = f"{formats.capital(formats.measure(record.gauge))}, period by period"
-    return columns(title, {**named}, "▲ marks a missed target. backtest.csv has every figure.")
+    return columns(title, named, "Orange marks a missed target. backtest.csv has every figure.")

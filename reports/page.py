@@ -1,6 +1,7 @@
 """The report: one page with no script, that asks nothing of the network."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from ..pipeline.ingest.clean import ONE_QUEUE
 from ..pipeline.results import Results
 from ..pipeline.stages import QueuePlan
 from . import answer, formats, hindsight, process, timetable, workings
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from ..pipeline.backtest import Backtest
     from .figures.canvas import Chart
 
-MOST_SECTIONS = 6  # queues that are shown in full
+MOST_SECTIONS = 8  # queues that are shown in full
 MOST_LISTED = 2000  # in the overview
 _UNSEEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -39,12 +41,12 @@ class Section:
     choices: list["Chart | None"]
     evidence: list["Chart | None"]
     workings: list[Table]
-    notes: tuple[str, ...]
+    notes: list[str]
 
 
 def _visible(value: Any) -> Any:
     """Control characters in users' text could reorder the words around them."""
-    return _UNSEEN.sub("\ufffd", value) if isinstance(value, str) and not isinstance(value, Markup) else value
+    return _UNSEEN.sub("", value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
 @cache
@@ -60,38 +62,45 @@ def _templates() -> Environment:
 
 
 def _page(template: str, run: dict[str, Any], **parts: Any) -> str:
-    return (
-        _templates()
-        .get_template(template)
-        .render(
-            run=run,
-            config=workings.config(run["options"]),
-            rows_used=workings.rows_used(run),
-            sources=workings.sources(run),
-            **parts,
-        )
-    )
+    data = {"rows_used": workings.rows_used(run), "sources": workings.sources(run)}
+    return _templates().get_template(template).render(run=run, config=workings.config(run["options"]), **data, **parts)
+
+
+def _subject(names: list[str], run: dict[str, Any]) -> str:
+    """What the page is about, if that is one queue. Where the log names none, its file does."""
+    if names != [ONE_QUEUE]:
+        return names[0] if len(names) == 1 else ""
+    return workings.file_names(run["inputs"]) if run["options"]["logs"] else ""
 
 
 def _section(queue: QueuePlan, id: str, said: Answer, results: Results) -> Section:
     from .figures import evidence, staffing  # Matplotlib is slow to import, and only a page needs it
 
-    history = results.tables["history"]
+    history, notes = results.tables["history"], list(queue.notes)
     history = history[history["queue"] == queue.name]
+
+    def draw(figure: "Callable[..., Chart | None]", *more: Any) -> "Chart | None":
+        """An unattended run must not lose its plan for the sake of a picture."""
+        try:
+            return figure(queue, *more)
+        except (ArithmeticError, LookupError, ValueError) as error:
+            notes.append(f"The {figure.__name__} figure could not be drawn, which is a bug ({error!r}).")
+            return None
+
     return Section(
         name=queue.name,
         id=id,
         answer=said,
-        servers=staffing.servers(queue),
+        servers=draw(staffing.servers),
         days=timetable.days(queue),
         times=timetable.times(queue),
-        staffing=[staffing.roster(queue), staffing.shifts(queue)],
+        staffing=[draw(staffing.roster), draw(staffing.shifts)],
         shifts=timetable.shifts(queue),
-        demand=[staffing.demand(queue, history), staffing.daily_demand(queue, history)],
-        choices=[staffing.tradeoff(queue), staffing.cost(queue)],
-        evidence=[draw(queue) for draw in (evidence.models, evidence.replay, evidence.service, evidence.patience)],
+        demand=[draw(staffing.demand, history), draw(staffing.daily_demand, history)],
+        choices=[draw(staffing.tradeoff), draw(staffing.cost)],
+        evidence=[draw(figure) for figure in (evidence.models, evidence.replay, evidence.service, evidence.patience)],
         workings=[workings.estimates(queue), workings.candidates(queue)],
-        notes=queue.notes,
+        notes=notes,
     )
 
 
@@ -99,12 +108,22 @@ def _is_single(results: Results) -> bool:
     return len(results.queues) == 1 and not results.failures and not process.is_network(results.process)
 
 
+def _split(results: Results, warnings: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The warnings for the first screen, and those for a process's stations. The overview tells of failures."""
+    failures = tuple(f"{failure.name}: not planned: " for failure in results.failures)
+    kept = [warning for warning in warnings if not warning.startswith(failures)]
+    if not process.is_network(results.process):
+        return kept, []
+    own = tuple({warning for queue in results.queues for warning in queue.warnings})
+    return [each for each in kept if not each.endswith(own)], [each for each in kept if each.endswith(own)]
+
+
 def _answer(results: Results, warnings: list[str]) -> Answer:
     if results.process and process.is_network(results.process):
         return process.answer(results.process, warnings)
     if _is_single(results):
-        name = results.queues[0].name
-        return answer.for_queue(results.queues[0], results.process, [w.removeprefix(f"{name}: ") for w in warnings])
+        (queue,) = results.queues
+        return answer.for_queue(queue, results.process, [each.removeprefix(f"{queue.name}: ") for each in warnings])
     return answer.for_many(results, warnings)
 
 
@@ -117,7 +136,8 @@ def _links(names: list[str]) -> dict[str, str]:
 
 
 def render(results: Results, run: dict[str, Any]) -> str:
-    said, queues, is_single = _answer(results, run["warnings"]), _by_concern(results), _is_single(results)
+    warnings, of_stations = _split(results, run["warnings"])
+    said, queues, is_single = _answer(results, warnings), _by_concern(results), _is_single(results)
     links = _links([queue.name for queue in queues])
     sections = [
         _section(
@@ -134,7 +154,9 @@ def render(results: Results, run: dict[str, Any]) -> str:
         period=formats.period(results.period),
         interval=formats.duration(results.period.interval),
         answer=said,
-        overview=None if is_single else answer.overview(results, queues[:MOST_LISTED], links),
+        overview=None if is_single else answer.overview(results, queues, links, MOST_LISTED),
+        subject=_subject([log.name for log in results.logs.queues], run),
+        station_warnings=of_stations,
         planned=len(queues),
         sections=sections,
         process=process.section(results.process),
@@ -164,8 +186,8 @@ def notebook(results: Results) -> str:
         .get_template("notebook.html")
         .render(
             period=formats.period(results.period),
-            answer=_answer(results, list(results.warnings)),
-            overview=None if _is_single(results) else answer.overview(results, _by_concern(results)[:20], {}),
+            answer=_answer(results, _split(results, results.warnings)[0]),
+            overview=None if _is_single(results) else answer.overview(results, _by_concern(results), {}, 20),
             planned=len(results.queues) + len(results.failures),
             tables=[name for name, table in results.tables.items() if len(table)],
         )
@@ -196,6 +218,7 @@ def render_backtest(backtest: "Backtest", run: dict[str, Any]) -> str:
         else hindsight.for_many(records, run["warnings"]),
         overview=None if is_single else hindsight.overview(records[:MOST_LISTED], links),
         sections=sections,
+        subject=_subject([record.name for record in records], run),
         set_aside=None,
     )
 

@@ -30,7 +30,8 @@ class Section:
     what_ifs: Table | None
     fit: "Chart | None"
     stations: Table | None
-    assumptions: Table | None
+    doubts: Table | None
+    holding: Table | None
     population: list["Chart"]
 
 
@@ -63,14 +64,14 @@ def answer(plan: ProcessPlan, warnings: Sequence[str]) -> Answer:
         best = stations.loc[saves.idxmax()]
         saving = best["next_server_saves_seconds"]
         detail = f"It saves each case {formats.duration(saving)}." if saving < float("inf") else "It is overloaded."
-        facts.append(Fact("The next server goes to", best["queue"], detail))
+        facts.append(Fact("One more helps most at", best["queue"], detail))
     held = f"{check}, and {(verdicts == 'holds').sum()} of {len(verdicts)} assumptions hold."
     is_good = plan.trust == "good"
     facts.append(
         Fact("How far to trust it", "Checked" if is_good else "Rough guide", held, "good" if is_good else "poor")
     )
     if not is_good:
-        headline = "Treat this as a rough guide: the model only partly fits the process"
+        headline = "A rough guide only: the model only partly fits the process"
         return Answer(headline, plan.sentences[0], facts, warnings, doubtful=True)
     if not plan.targets_met:
         return Answer("This process cannot be staffed as asked", plan.sentences[0], facts, warnings, doubtful=True)
@@ -84,7 +85,7 @@ def _recommendation(allocation: pd.DataFrame) -> str:
     if time == "unbounded":
         return f"Today's {count:,} servers cannot keep up"
     verb = "Plan for" if own["change"].fillna(0).any() else "Keep today's"
-    return f"{verb} {count:,} servers, for {time} from end to end"
+    return f"{verb} {count:,} servers: {time} from end to end"
 
 
 def section(plan: ProcessPlan | None) -> Section | None:
@@ -106,7 +107,8 @@ def section(plan: ProcessPlan | None) -> Section | None:
         what_ifs=_what_ifs(tables["what_if"]),
         fit=network.fit(stations, summary) if has_stations else None,
         stations=_stations(stations) if has_stations else None,
-        assumptions=_assumptions(tables["assumptions"]),
+        doubts=_assumptions(tables["assumptions"], ("fails", "strained"), "Assumptions that the log does not bear out"),
+        holding=_assumptions(tables["assumptions"], ("holds",), ""),
         population=[
             chart
             for name, own in groups
@@ -151,10 +153,12 @@ def _what_ifs(what_if: pd.DataFrame) -> Table | None:
     rows: list[list[Cell | str]] = []
     for scenario, own in what_if.groupby("scenario", sort=False):
         busiest, time = own.loc[own["utilization"].idxmax()], own["end_to_end_seconds"].iloc[0]
-        outcome = Cell(formats.duration(time)) if time < float("inf") else Cell("overload", tone="poor")
-        rows.append([formats.capital(scenario), outcome, Cell(busiest["queue"], f"{busiest['utilization']:.0%} busy")])
-    note = "With today's servers. what_if.parquet has every station's figures."
-    return Table("What if", ["Change", "End to end", "Busiest station"], rows[:30], note)
+        # A busy closed network slows its own demand, so only a load past 1 is a line that grows.
+        is_over = busiest["utilization"] > 1 or time == float("inf")
+        outcome = Cell("cannot keep up", tone="poor") if is_over else Cell(formats.duration(time))
+        rows.append([scenario, outcome, Cell(busiest["queue"], f"load {busiest['utilization']:.0%}")])
+    note = "Today's servers stay. what_if.parquet has every station's figures."
+    return Table("What if things change", ["With", "End to end", "Busiest station"], rows[:30], note)
 
 
 def _stations(stations: pd.DataFrame) -> Table:
@@ -170,13 +174,13 @@ def _stations(stations: pd.DataFrame) -> Table:
         "Wait predicted": each("predicted_wait_seconds"),
         "Wait replayed": each("replayed_wait_seconds"),
     }
-    return columns("", {**named}, cards=True)
+    return columns("", named, layout="cards")
 
 
-def _assumptions(assumptions: pd.DataFrame) -> Table | None:
+def _assumptions(assumptions: pd.DataFrame, verdicts: Sequence[str], title: str) -> Table | None:
     rows: list[list[Cell | str]] = [
         [row.assumption, Cell(formats.capital(row.verdict), row.finding, _TONES[row.verdict])]
-        for verdict in reversed(_TONES)
+        for verdict in verdicts
         for row in assumptions[assumptions["verdict"] == verdict].itertuples()
     ]
-    return Table("What the model assumes", ["Assumption", "In this log"], rows, layout="prose") if rows else None
+    return Table(title, ["Assumption", "In this log"], rows, layout="prose") if rows else None

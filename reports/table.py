@@ -1,10 +1,12 @@
 """A table as the page shows it: words, not numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 Tone = Literal["", "good", "fair", "poor"]
+# On a phone the first three keep their columns, while each row of the others becomes a block.
+Layout = Literal["figures", "totals", "timetable", "cards", "overview", "prose"]
 
 
 @dataclass(frozen=True)
@@ -13,7 +15,8 @@ class Cell:
     aside: str = ""  # in small type
     tone: Tone = ""
     link: str = ""  # the id of a section
-    shade: str = ""
+    shade: int = 0  # from 1 for the palest to 5
+    span: int = 1  # columns
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,10 @@ class Table:
     head: Sequence[str]
     rows: Sequence[Sequence[Cell | str]]
     note: str = ""
-    # On a phone `figures` keep their columns, while each row of `cards` and `prose` becomes a block.
-    layout: Literal["figures", "cards", "prose", "timetable"] = "figures"
+    layout: Layout = "figures"
 
 
-def columns(title: str, named: dict[str, Sequence[Cell | str]], note: str = "", *, cards: bool = False) -> Table:
+def columns(title: str, named: Mapping[str, Sequence[Cell | str]], note: str = "", layout: Layout = "figures") -> Table:
     """From its columns, less those that are empty."""
     kept = {name: cells for name, cells in named.items() if any(cells)}
-    return Table(title, list(kept), list(zip(*kept.values(), strict=True)), note, "cards" if cards else "figures")
+    return Table(title, list(kept), list(zip(*kept.values(), strict=True)), note, layout)

@@ -6,29 +6,29 @@ from ..pipeline.calendar import DAY, Floats
 from ..pipeline.staff import weighted
 from ..pipeline.stages import QueuePlan
 from . import formats
-from .palette import SHADES
 from .table import Cell, Table, columns
-from .week import CLOSED, Week, stretches
+from .week import CLOSED, MOST_DAYS, Week, stretches
 
 MOST_ROWS = 300
-MOST_CELLS = 4000
+MOST_CELLS = 2400  # of a timetable, past which it starts no further week
 
 
 def _rest(count: int, file: str) -> str:
     return f"These are the first {MOST_ROWS} rows; {file} has them all." * (count > MOST_ROWS)
 
 
-def _totals(queue: QueuePlan, title: str, name: str, parts: dict[str, np.ndarray], note: str = "") -> Table:
+def _totals(queue: QueuePlan, title: str, name: str, parts: dict[str, np.ndarray]) -> Table:
     """A row for each part of the period, given as the numbers of its intervals."""
     demand, staffing, gauge = queue.forecast.demand, queue.staffing, queue.system.gauges[0]
     shown = list(parts.values())[:MOST_ROWS]
 
     def counts(values: np.ndarray) -> list[str]:
-        return [formats.span(values[rows].min(), values[rows].max()) for rows in shown]
+        return [formats.span(values[rows], "–") for rows in shown]
 
     def service(rows: np.ndarray) -> Cell:
         text = formats.reading(gauge, weighted(staffing.delivery.values[gauge][rows], demand.arrivals[rows]))
-        return Cell(text) if staffing.met[rows].all() else Cell(text, "target missed", "poor")
+        met = staffing.met[rows]
+        return Cell(text) if met.all() else Cell(text, "missed at times" if met.any() else "target missed", "poor")
 
     hours: Floats = staffing.servers * demand.open / 3600
     named: dict[str, list[Cell] | list[str]] = {
@@ -36,10 +36,10 @@ def _totals(queue: QueuePlan, title: str, name: str, parts: dict[str, np.ndarray
         "Arrivals": [formats.amount(demand.arrivals[rows].sum()) for rows in shown],
         "Servers": counts(staffing.servers),
         "Staff": counts(staffing.staff) if queue.settings.shrinkage else [],
-        "Server-hours": [formats.amount(hours[rows].sum()) for rows in shown] if name == "Day" else [],
+        "Server-hours": [formats.amount(hours[rows].sum()) for rows in shown] if name != "Time" else [],
         formats.capital(formats.measure(gauge)): [service(rows) for rows in shown],
     }
-    return columns(title, {**named}, f"{note} {_rest(len(parts), 'staffing.csv')}".strip())
+    return columns(title, named, _rest(len(parts), "staffing.csv"), "totals")
 
 
 def days(queue: QueuePlan) -> Table | None:
@@ -47,20 +47,29 @@ def days(queue: QueuePlan) -> Table | None:
     open_days = np.unique(grid.days[is_open])
     if len(open_days) < 2:
         return None
-    parts = {formats.day(day * DAY): np.flatnonzero(is_open & (grid.days == day)) for day in open_days}
-    return _totals(queue, "Day by day", "Day", parts)
+    if len(open_days) <= MOST_DAYS:
+        parts = {formats.day(day * DAY): np.flatnonzero(is_open & (grid.days == day)) for day in open_days}
+        return _totals(queue, "Day by day", "Day", parts)
+    weeks = grid.days - (grid.days - grid.days[0]) % 7
+    form = "# %b %Y" if len(open_days) > 200 else "# %b"
+    parts = {
+        formats.day(day * DAY, form): np.flatnonzero(is_open & (weeks == day)) for day in np.unique(weeks[is_open])
+    }
+    return _totals(queue, "Week by week", "From", parts)
 
 
 def times(queue: QueuePlan) -> list[Table]:
     demand, staffing = queue.forecast.demand, queue.staffing
     grid, week = demand.grid, Week(demand.grid, demand.open)
+    servers = np.where(demand.open > 0, staffing.servers, CLOSED)
+    if len(np.unique(servers)) == 1:
+        return []
     if week.is_useful:
         return _weeks(queue, week)
-    if grid.interval >= DAY or len(np.unique(staffing.servers)) == 1:
-        return []
+    name = _stretch if grid.interval < DAY else formats.between
     parts = {
-        _stretch(grid.wall[start], grid.wall[stop - 1] + grid.interval): np.arange(start, stop)
-        for start, stop in stretches(np.where(demand.open > 0, staffing.servers, CLOSED))
+        name(grid.wall[start], grid.wall[stop - 1] + grid.interval): np.arange(start, stop)
+        for start, stop in stretches(servers)
         if demand.open[start]
     }
     return [_totals(queue, "", "Time", parts)]
@@ -79,11 +88,12 @@ def _weeks(queue: QueuePlan, week: Week) -> list[Table]:
     def cell(servers: int, staff: int, missed: int) -> Cell | str:
         if servers == CLOSED:
             return ""
-        shade = SHADES[int(2.99 * (servers - low) / max(high - low, 1))]
+        shade = 1 + round(4 * (servers - low) / max(high - low, 1))
         return Cell(f"{servers:,}", f"{staff:,}" * has_staff, "poor" if missed else "", shade=shade)
 
-    note = "Servers, and in small type the staff to roster. " * has_staff
-    note += "▲ marks a missed target. " * (not staffing.met.all()) + "Blank is closed." * bool((cells == CLOSED).any())
+    note = "Servers, and in brackets the staff to roster. " * has_staff
+    note += "" if staffing.met.all() else "Orange marks a missed target. "
+    note += "Blank is closed." if (cells == CLOSED).any() else ""
     tables, room = [], MOST_CELLS
     for first in range(0, len(week.days), 7):
         shown, own = week.days[first : first + 7] * DAY, cells[first : first + 7].transpose(1, 0, 2)
@@ -114,4 +124,4 @@ def shifts(queue: QueuePlan) -> Table | None:
         "Breaks": [str(breaks or "").replace("-", "–") for breaks in shown["breaks"]],
         "People": [f"{people:,}" for people in shown["staff"]],
     }
-    return columns("", {**named}, _rest(len(queue.cover.shifts), "shifts.csv"))
+    return columns("", named, _rest(len(queue.cover.shifts), "shifts.csv"))

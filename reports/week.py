@@ -8,6 +8,7 @@ from ..pipeline.calendar import DAY, Floats, Grid, Ints
 from .palette import SHADES
 
 CLOSED = -1
+MOST_DAYS = 14  # that are shown one by one; more are folded into weeks
 
 
 @dataclass(frozen=True)

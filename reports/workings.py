@@ -40,7 +40,8 @@ def estimates(queue: QueuePlan) -> Table:
     plain("Open", str(found.hours).replace("-", "–"))
     bounded("Arrival rate", "while open", found.rate.times(seconds), formats.number, unit)
     bounded("Burstiness of arrivals", "CV of the gaps: 1 is random, 0 is clockwork", found.stream.cv, "{:.2f}".format)
-    bounded("Mean service time", "", found.service.mean, formats.duration)
+    is_given = queue.settings.service and not found.total("services") and not found.service.fit
+    bounded("Mean service time", "as given; the log has none" if is_given else "", found.service.mean, formats.duration)
     bounded("Spread of service times", "CV: standard deviation over mean", found.service.cv, "{:.2f}".format)
     bounded("Mean wait", "until served or gone", queue.selection.observed_wait, formats.duration)
     if found.patience:
@@ -57,13 +58,13 @@ def estimates(queue: QueuePlan) -> Table:
 
 def _logged(queue: QueuePlan) -> tuple[float, float]:
     grid = queue.estimates.grid
-    return grid.wall[0], grid.wall[-1] + grid.interval
+    return grid.wall[0] // 60 * 60, -(-(grid.wall[-1] + grid.interval) // 60) * 60
 
 
 def candidates(queue: QueuePlan) -> Table:
-    rows = [
+    rows: list[list[Cell | str]] = [
         [
-            Cell(one.model, f"{'chosen; ' * one.selected}{'exact' if one.exact else 'approximate'}"),
+            Cell(one.model, f"{'chosen' if one.selected else 'not chosen'}; {'exact' if one.exact else 'approximate'}"),
             one.reason.removeprefix("Not chosen. "),
         ]
         for one in queue.selection.candidates
@@ -94,13 +95,18 @@ def set_aside(logs: Logs) -> Table | None:
     kinds = rows["reason"].astype(str).str.replace(r"'.*'|\".*\"|-?\d[\d.,:]*( (ms|s|min|h|d)\b)?", "", regex=True)
     firsts = rows.assign(kind=kinds).drop_duplicates("kind").set_index("kind")
     shown = firsts.join(kinds.value_counts().rename("size")).nlargest(MOST_ROWS, "size")
-    named = {
+    named: dict[str, list[Cell | str]] = {
         "Reason, for the first such row": [
             Cell(row.reason, f"{row.file}, line {row.line:,}") for row in shown.itertuples()
         ],
         "Rows": [f"{size:,}" for size in shown["size"]],
     }
-    return columns("Rows that were set aside", {**named}, "set_aside.parquet lists them.")
+    return columns("Rows that were set aside", named, "set_aside.parquet lists them.")
+
+
+def file_names(sources: list[dict[str, Any]]) -> str:
+    first: str = re.split(r"[\\/]", sources[0]["name"])[-1]
+    return first if len(sources) == 1 else f"{first} and {len(sources) - 1:,} more"
 
 
 def sources(run: dict[str, Any]) -> Table:
@@ -112,10 +118,10 @@ def sources(run: dict[str, Any]) -> Table:
             for role, name in source["columns"].items()
         )
         alike.setdefault(f"{formats.capital(source['shape'])}: {read}.", []).append(source)
-    rows = [
+    rows: list[list[Cell | str]] = [
         [
             Cell(
-                re.split(r"[\\/]", own[0]["name"])[-1] + f" and {len(own) - 1:,} more" * (len(own) > 1),
+                file_names(own),
                 counted(sum(source["rows"] for source in own), "row"),
             ),
             read,
@@ -128,7 +134,7 @@ def sources(run: dict[str, Any]) -> Table:
 
 def config(given: dict[str, Any]) -> str:
     """The options that differ from the defaults and bear on the result, as a TOML file."""
-    usual, idle = Settings().model_dump(mode="json"), Running.model_fields.keys() - {"logs"}
+    usual, idle = Settings.model_validate({}).model_dump(mode="json"), Running.model_fields.keys() - {"logs"}
     options = {key: value for key, value in given.items() if value != usual.get(key) and key not in idle}
     queues = options.pop("queues", {})
     lines = _pairs(options)
@@ -151,4 +157,5 @@ def _toml(value: Any) -> str:
         return f"{{ {', '.join(_pairs(value))} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)

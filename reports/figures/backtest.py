@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from ...pipeline.calendar import DAY
+from ...pipeline.ingest.clean import ONE_QUEUE
 from .. import formats
 from ..hindsight import METHODS, Record
 from ..palette import BLUE, INK, ORANGE, PALE_GREY
@@ -34,7 +35,7 @@ def _service(record: Record, method: str, axes: Axes | None = None) -> tuple[Can
     canvas.line((places[:, None] + [-0.5, 0.5]).ravel(), promised.repeat(2), BLUE, "Promised")
     canvas.dots(places, replayed, INK, "Replayed", 8 if len(places) < 40 else 4)
     promise, outcome = (record.reading(method, column) for column in ("promised", "replayed"))
-    return canvas, f"{METHODS[method]} promised {promise} and gave {outcome}"
+    return canvas, f"{METHODS[method]}: promised {promise}, gave {outcome}"
 
 
 def _hours(record: Record, axes: Axes | None = None) -> tuple[Canvas, str]:
@@ -52,19 +53,22 @@ def _demand(record: Record) -> tuple[Canvas, str]:
     canvas = Canvas(x, y, "Period from", "Arrivals")
     canvas.line((places[:, None] + [-0.5, 0.5]).ravel(), ours["expected_arrivals"].repeat(2), BLUE, "Forecast")
     canvas.dots(places, ours["arrivals"], INK, "Came", 8 if len(places) < 40 else 4)
-    own, usual = (formats.number(record.totals.loc[method, "rmse"]) for method in METHODS)
-    return canvas, f"The forecast's typical error in an interval: {own} arrivals, against the usual recipe's {usual}"
+    return canvas, "The arrivals that were forecast, and those who came"
 
 
 def charts(record: Record) -> list[Chart]:
-    drawn = *(_service(record, method) for method in METHODS), _hours(record), _demand(record)
-    return [canvas.chart(title) for canvas, title in drawn]
+    drawn = *(_service(record, method) for method in METHODS), _hours(record)
+    (demand, point), (own, usual) = _demand(record), (record.totals.loc[method, "rmse"] for method in METHODS)
+    note = (
+        f"An interval's typical error (RMSE) is {formats.number(own)}; the usual recipe's is {formats.number(usual)}."
+    )
+    return [*(canvas.chart(title) for canvas, title in drawn), demand.chart(point, note)]
 
 
 def picture(records: list[Record]) -> bytes:
     """The same charts as a PNG, with a row for each of the first queues."""
     shown, image = records[:MOST_ROWS], BytesIO()
-    figure = Figure(figsize=(13, 3.9 * len(shown)), dpi=110, facecolor="white", layout="none")
+    figure = Figure(figsize=(13, 3.9 * len(shown)), dpi=110, facecolor="white")
     for record, strip in zip(shown, figure.subfigures(len(shown), squeeze=False)[:, 0], strict=True):
         spacing = {"left": 0.06, "right": 0.985, "top": 0.8, "bottom": 0.2, "wspace": 0.25}
         ours, usual, hours = strip.subplots(1, 3, gridspec_kw=spacing)
@@ -74,7 +78,7 @@ def picture(records: list[Record]) -> bytes:
             _hours(record, hours),
         ):
             canvas.dress(title)
-        title = f"Backtest for {_printable(record.name)}"
+        title = "Backtest" if record.name == ONE_QUEUE else f"Backtest: {_printable(record.name)}"
         strip.text(0.012, 0.93, title, color=INK, size=13, weight="bold", parse_math=False, usetex=False)
     figure.savefig(image, format="png", dpi="figure")
     return image.getvalue()

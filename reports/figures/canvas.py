@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from io import StringIO
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 from markupsafe import Markup
@@ -24,7 +24,7 @@ from .scales import Scale
 
 SIDE = 2000  # of the drawing, in units fine enough to be rounded to whole ones
 Mark = Literal["line", "dashes", "area", "dot"]
-Side = Literal["middle", "above", "below", "left", "right", "above left", "above right", "below left", "below right"]
+Side = Literal["middle", "left", "right"]
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Canvas:
         self.x, self.y, self.x_name, self.y_name, self.height = x, y, x_name, y_name, height
         self.keys: list[Key] = []
         self.labels: list[Label] = []
-        self.axes = axes or Figure((SIDE / 72, SIDE / 72), frameon=False, layout="none").add_axes((0, 0, 1, 1))
+        self.axes = axes or Figure((SIDE / 72, SIDE / 72), frameon=False).add_axes((0, 0, 1, 1))
         self.axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high))
         self.axes.set_axis_off()
 
@@ -81,8 +81,10 @@ class Canvas:
         x, y = np.broadcast_arrays(x, y)
         if np.isfinite(y).any():
             style = (0, (3, 2.5)) if dashed else "solid"
-            (line,) = self.axes.plot(x, y, color=colour, linewidth=width, linestyle=style, solid_capstyle="round")
-            cast(Path, line.get_path()).should_simplify = False  # which would drop dots
+            (line,) = self.axes.plot(
+                x, y, marker="", color=colour, linewidth=width, linestyle=style, solid_capstyle="round", snap=False
+            )
+            line.get_path().should_simplify = False  # which would drop dots
             self.key(label, colour, "dashes" if dashed else "line")
 
     def dots(self, x: ArrayLike, y: ArrayLike, colour: str, label: str = "", size: float = 7) -> None:
@@ -129,7 +131,7 @@ class Canvas:
         for axis, scale in ((axes.xaxis, self.x), (axes.yaxis, self.y)):
             axis.set_ticks(*zip(*scale.ticks, strict=True))
         axes.set(ylabel=self.y_name, axisbelow=True, frame_on=False)
-        axes.set_title(title, loc="left", color=INK, size=11)
+        axes.set_title(title, loc="left", color=INK, size=10.5, pad=10)
         axes.tick_params(length=0, labelsize=9, pad=5)
         axes.grid(axis="y", color=PALE_GREY, linewidth=0.6)
         styles = {"line": ("-", ""), "dashes": ("--", ""), "area": ("", "s"), "dot": ("", "o")}

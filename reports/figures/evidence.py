@@ -9,6 +9,7 @@ from ...pipeline.calendar import DAY, Floats
 from ...pipeline.replay import Replay, Trial
 from ...pipeline.stages import QueuePlan
 from .. import formats
+from ..answer import tested
 from ..palette import BLUE, GREY, INK, PALE_BLUE, PALE_GREY
 from . import scales
 from .canvas import Canvas, Chart
@@ -40,8 +41,10 @@ def patience(queue: QueuePlan) -> Chart | None:
     found = queue.estimates.patience
     if not found or not len(found.times):
         return None
+    # One long last step rests on a few customers, and would squeeze all the others into a corner.
+    count = len(found.times) - int(len(found.times) > 4 and found.times[-1] > 2 * found.times[-2])
     times, gone, most, least, steady = (
-        np.append(0, values)
+        np.append(0, values[:count])
         for values in (found.times, 1 - found.survival, 1 - found.low, 1 - found.high, 1 - found.exponential)
     )
     x = replace(scales.durations(times[-1]), rules=())
@@ -57,7 +60,9 @@ def patience(queue: QueuePlan) -> Chart | None:
     return canvas.chart(f"{who} would give up within {after}", note)
 
 
-def bars(names: list[str], values: Floats, labels: list[str], colours: list[str], x: scales.Scale, name: str) -> Canvas:
+def _bars(
+    names: list[str], values: Floats, labels: list[str], colours: list[str], x: scales.Scale, name: str
+) -> Canvas:
     canvas = Canvas(x, scales.rows(names), name, height=max(27 * len(names), 120))
     ends, half = np.clip(np.nan_to_num(values), x.low, x.high), min(0.07 * len(names), 0.34)
     for row, (end, label, colour) in enumerate(zip(ends, labels, colours, strict=True)):
@@ -70,24 +75,20 @@ def bars(names: list[str], values: Floats, labels: list[str], colours: list[str]
 
 def models(queue: QueuePlan) -> Chart | None:
     selection = queue.selection
-    if selection.observed_blocking > 0 and not selection.observed_wait.value > 0:
-        what, write, scale = "share turned away", formats.share, scales.shares
-        values = [selection.observed_blocking, *(one.predicted_blocking for one in selection.candidates)]
-    else:
-        what, write, scale = "mean wait", formats.duration, scales.durations  # type: ignore[assignment]
-        values = [selection.observed_wait.value, *(one.predicted_wait for one in selection.candidates)]
+    kind, values = tested(selection)
     if np.isnan(values[:2]).any() or not any(values):
         return None
-    x = scale(min(scales.highest(values), 4 * scales.highest(values[:2])))
+    reach = min(scales.highest(values), 4 * scales.highest(values[:2]))
+    x = scales.durations(reach) if formats.is_time(kind) else scales.shares(reach)
     names = ["In the log", *(one.model for one in selection.candidates)]
-    labels = [write(value) + " ›" * bool(x.high < value < np.inf) for value in values]
+    labels = [formats.reading(kind, value, values[0]) + " ›" * bool(x.high < value < np.inf) for value in values]
     colours = [INK, BLUE, *[PALE_BLUE] * (len(values) - 2)]
-    canvas = bars(names, np.array(values), labels, colours, x, formats.capital(what))
+    canvas = _bars(names, np.array(values), labels, colours, x, formats.capital(formats.measure(kind)))
     canvas.key("The chosen model", BLUE, "area")
-    canvas.key("Other candidates" * (len(values) > 2), PALE_BLUE, "area")
-    title = f"The model predicts a {what} of {write(values[1])}; the log shows {write(values[0])}"
-    if np.isinf(values[1]):
-        title = f"The model predicts an endless line; the log shows a {what} of {write(values[0])}"
+    if len(values) > 2:
+        canvas.key("Other candidates", PALE_BLUE, "area")
+    predicted = "an endless line" if np.isinf(values[1]) else formats.service(kind, values[1], values[0])
+    title = f"The model predicts {predicted}; the log shows {formats.reading(kind, values[0])}"
     return canvas.chart(title, "Each model is given the log's own demand and servers.")
 
 
@@ -97,12 +98,13 @@ def replay(queue: QueuePlan) -> Chart | None:
         return None
     gauge, final = check.gauges[0], check.final
     title = f"Replayed on the log's own arrivals: {formats.service(gauge, final.replayed[0])}"
+    note = check.reason + (" The replay has no limit on servers." if queue.settings.max_servers is not None else "")
     table = check.intervals()
     table = table[table["arrivals"] > 0].assign(wall=pd.Series(check.past.grid.wall))
     step = DAY if (table["wall"] // DAY).nunique() >= FEWEST_POINTS else check.past.grid.interval
     group = table["wall"] // step * step + step / 2
     if group.nunique() < FEWEST_POINTS:
-        return _replay_bars(check, check.formula, final).chart(title, check.reason)
+        return _replay_bars(check, check.formula, final).chart(title, note)
     columns = ["promised", "replayed", "formula_replayed"]
     means = table[columns].mul(table["arrivals"], axis=0).groupby(group).sum(min_count=1)
     means = means.div(table["arrivals"].groupby(group).sum(), axis=0)
@@ -114,7 +116,7 @@ def replay(queue: QueuePlan) -> Chart | None:
     if final is not check.formula:
         canvas.dots(means.index, uncorrected, PALE_GREY, "Before the correction")
     canvas.dots(means.index, replayed, INK, "Replayed", 7 if len(means) < 60 else 4)
-    return canvas.chart(title, check.reason)
+    return canvas.chart(title, note)
 
 
 def _replay_bars(check: Replay, formula: Trial, final: Trial) -> Canvas:
@@ -125,4 +127,6 @@ def _replay_bars(check: Replay, formula: Trial, final: Trial) -> Canvas:
     values = np.array([value for value, _ in shown.values()])
     x = scales.measure(gauge, values) if gauge.within is None else scales.shares(1)
     labels, colours = [formats.reading(gauge, value) for value in values], [colour for _, colour in shown.values()]
-    return bars(list(shown), formats.quoted(gauge, values), labels, colours, x, formats.capital(formats.measure(gauge)))
+    return _bars(
+        list(shown), formats.quoted(gauge, values), labels, colours, x, formats.capital(formats.measure(gauge))
+    )

@@ -1,10 +1,12 @@
 """Pictures of a process: how cases flow, how its stations fit, and what a larger population would do."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from ...pipeline.words import counted, listing
 from .. import formats
 from ..palette import BLUE, GREY, INK, ORANGE
 from . import scales
@@ -12,9 +14,9 @@ from .canvas import Canvas, Chart
 
 MOST_STATIONS = 12
 MOST_ARROWS = 16
-PITCH, BOX = 92, 62  # pixels from one station to the next, and of each one's box
+PITCH, BOX = 102, 74  # pixels from one station to the next, and of each one's box
 GUTTER = 19  # percent of the width, on either side of the boxes
-QUESTIONS = {"today": "Today", "spread": "Best spread", "target": "For the target", "plan": "This plan"}
+QUESTIONS = {"today": "today", "spread": "best spread", "target": "for the target", "plan": "this plan"}
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Station:
     top: int  # pixels
     busy: float  # NaN for a pure delay
     load: str
-    ends: str  # who starts or leaves here
+    ends: str  # the shares that start, repeat or leave here
     is_bottleneck: bool
 
 
@@ -44,28 +46,30 @@ def flow(every: pd.DataFrame, routing: pd.DataFrame, title: str) -> Flow:
     stations = busiest(every)
     rows = {name: row for row, name in enumerate(stations["queue"])}
     moves = routing[routing["queue"].isin(rows) & routing["next_queue"].isin(rows) & (routing["moves"] > 0)]
+    repeats = moves[moves["queue"] == moves["next_queue"]].set_index("queue")["probability"]
+    moves = moves[moves["queue"] != moves["next_queue"]].sort_values("moves", ascending=False, kind="stable")
+    # Each station's commonest way on, and then the commonest of the rest.
+    drawn = moves.iloc[np.argsort(moves["queue"].duplicated().to_numpy(), kind="stable")].head(MOST_ARROWS)
+    arrows = [
+        (rows[move.queue], rows[move.next_queue], move.probability, 1.2 + 2.3 * move.moves / moves["moves"].max())
+        for move in drawn.itertuples()
+    ]
     height = PITCH * (len(rows) - 1) + BOX
     canvas = Canvas(scales.Scale(0, 100), scales.Scale(height, 0), height=height)
-    arrows = [
-        (rows[move.queue], rows[move.next_queue], move.probability, 1.2 + 2.8 * move.moves / moves["moves"].max())
-        for move in moves.nlargest(MOST_ARROWS, "moves").itertuples()
-    ]
     for start, stop, share, width in arrows:
         if stop == start + 1:
             _straight(canvas, start, share, width)
     _around(canvas, [arrow for arrow in arrows if arrow[1] > arrow[0] + 1], side=1)
-    _around(canvas, [arrow for arrow in arrows if arrow[1] <= arrow[0]], side=-1)
+    _around(canvas, [arrow for arrow in arrows if arrow[1] < arrow[0]], side=-1)
 
     leaving = routing[routing["next_queue"].isna()].set_index("queue")["probability"]
-    entries = every["entry_rate_per_hour"].sum()
-    boxes = [
-        _station(row, PITCH * place, row.entry_rate_per_hour / entries if entries else 0, leaving.get(row.queue, 0))
-        for place, row in enumerate(stations.itertuples())
-    ]
+    entering = every.set_index("queue")["entry_rate_per_hour"] / every["entry_rate_per_hour"].sum()
+    ends = {"start": entering, "repeat": repeats, "leave": leaving}
+    boxes = [_station(row, PITCH * place, ends) for place, row in enumerate(stations.itertuples())]
     note = "An arrow gives the share of those who finish at a station that go that way. Loops back are on the left."
     if len(stations) < len(every) or len(arrows) < len(moves):
         note += (
-            f" Shown are the {len(arrows)} commonest moves between {len(stations)} of the {len(every)} stations; "
+            f" Shown are {len(arrows)} of the commonest moves between {len(stations)} of the {len(every)} stations; "
             "routing.parquet has them all."
         )
     return Flow(canvas.chart(title, note), boxes)
@@ -75,12 +79,14 @@ def _percent(share: float) -> str:
     return "<1%" if share < 0.005 else f"{share:.0%}"
 
 
-def _station(row: pd.Series, top: int, entering: float, leaving: float) -> Station:
+def _station(row: pd.Series, top: int, ends: dict[str, pd.Series]) -> Station:
     load = "no limit to its servers"
     if not pd.isna(row.servers):
-        load = f"{row.servers:,} server{'' if row.servers == 1 else 's'}, {_percent(row.utilization)} busy"
-    ends = [f"{_percent(share)} {verb}" for share, verb in ((entering, "start"), (leaving, "leave")) if share >= 0.005]
-    return Station(row.queue, top, min(row.utilization, 1), load, ", ".join(ends), bool(row.bottleneck))
+        load = f"{counted(row.servers, 'server')}, {_percent(row.utilization)} busy"
+    said = [
+        f"{_percent(shares[row.queue])} {verb}" for verb, shares in ends.items() if shares.get(row.queue, 0) >= 0.005
+    ]
+    return Station(row.queue, top, min(row.utilization, 1), load, ", ".join(said), bool(row.bottleneck))
 
 
 def _straight(canvas: Canvas, start: int, share: float, width: float) -> None:
@@ -137,29 +143,42 @@ def fit(every: pd.DataFrame, summary: pd.Series) -> Chart | None:
     over = predicted > x.high
     canvas.dots(x.high, row[over] + 0.17, ORANGE, "Off the scale")
     title = f"From end to end the log shows {formats.duration(summary['observed_seconds'])}; the formulas predict "
-    title += formats.duration(summary["predicted_seconds"]).replace("unbounded", "an endless line")
+    title += formats.duration(summary["predicted_seconds"], summary["observed_seconds"]).replace(
+        "unbounded", "an endless line"
+    )
     replayed = summary["replayed_seconds"]
     return canvas.chart(title, f"A replay of its cases gives {formats.duration(replayed)}." if replayed > 0 else "")
+
+
+def _distinct(curves: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """A labelled curve for each question, but one for those with the same answer."""
+    alike: dict[tuple[float, ...], list[pd.DataFrame]] = {}
+    for _, own in curves.groupby("question", sort=False):
+        alike.setdefault((own["servers"].iloc[0], *own["throughput"]), []).append(own)
+    labelled = []
+    for same in alike.values():
+        whose = listing([QUESTIONS[own["question"].iloc[0]] for own in same])
+        labelled.append((f"{formats.capital(whose)}: {counted(same[0]['servers'].iloc[0], 'server')}", same[0]))
+    return labelled
 
 
 def against_population(curves: pd.DataFrame, now: float, name: str) -> list[Chart]:
     """Throughput, and then response time or blocking, as members are added."""
     seconds, unit = formats.rate_unit(curves["throughput_per_hour"].max() / 3600)
     curves = curves.assign(throughput=curves["throughput_per_hour"] * seconds / 3600)
-    plots = [("throughput", scales.numbers, "Throughput", f"Cycles {unit}")]
-    if (curves["p_block"] > 0).any():
-        plots.append(("p_block", scales.shares, "Blocking", "Turned away"))  # type: ignore[arg-type]
-    else:
-        plots.append(("response_seconds", scales.durations, "Response time", "Mean response"))  # type: ignore[arg-type]
+    plots: list[tuple[str, Callable[[float], scales.Scale], str, str]] = [
+        ("throughput", scales.numbers, "Throughput", f"Cycles {unit}"),
+        ("p_block", scales.shares, "Blocking", "Turned away")
+        if (curves["p_block"] > 0).any()
+        else ("response_seconds", scales.durations, "Response time", "Mean response"),
+    ]
     x, charts = scales.numbers(curves["population"].max(), whole=True), []
     for column, scale, title, y_name in plots:
         y = scale(scales.highest(curves[column]))
         canvas = Canvas(x, y, "Population", y_name)
-        for (question, own), colour in zip(curves.groupby("question", sort=False), (INK, BLUE, ORANGE), strict=False):
-            label = f"{QUESTIONS.get(question, question)}: {own['servers'].iloc[0]:,}"
+        for (label, own), colour in zip(_distinct(curves), (BLUE, INK, ORANGE), strict=False):
             canvas.line(own["population"].to_numpy(float), own[column], colour, label, dashed=colour == ORANGE)
         if now > 0:
-            canvas.line(now, [y.low, y.high], GREY, width=1, dashed=True)
-            canvas.text(now, y.high, f"now {now:,.0f}", "below left", GREY)
-        charts.append(canvas.chart(f"{title} as the population grows{name}", "Each line is for a number of servers."))
+            canvas.line(now, [y.low, y.high], GREY, f"Population now: {now:,.0f}", 1, dashed=True)
+        charts.append(canvas.chart(f"{title} as the population grows{name}"))
     return charts

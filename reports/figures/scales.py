@@ -77,7 +77,10 @@ def times(start: float, stop: float) -> Scale:
     days = np.arange(start // DAY, stop / DAY) * DAY
     if length <= 15 * DAY:
         noons = [noon for noon in (days + DAY / 2).tolist() if start < noon < stop]
-        ticks = [(noon, formats.day(noon, "%a #")) for noon in noons[:: -(-len(noons) // MOST_TICKS)]]
+        ticks = [
+            (noon, formats.day(noon, "%a #"))
+            for noon in noons[:: 1 if len(noons) <= MOST_TICKS else -(-len(noons) // 5)]
+        ]
         return Scale(start, stop, ticks, days[days > start].tolist())
     days = days[days >= start]
     if length <= 12 * WEEK:

@@ -9,17 +9,16 @@ from ...pipeline.calendar import DAY, WEEK, Floats, Grid, weekday
 from ...pipeline.stages import QueuePlan
 from ...pipeline.words import counted
 from .. import formats
-from ..palette import BLUE, DARK_SHADES, GREY, INK, ORANGE, PALE_BLUE, PALE_GREY, PALE_ORANGE
-from ..week import CLOSED, Week, shades, stretches
+from ..palette import BLUE, DARK_SHADES, GREY, INK, ORANGE, PALE_BLUE, PALE_ORANGE
+from ..week import CLOSED, MOST_DAYS, Week, shades, stretches
 from . import scales
 from .canvas import Canvas, Chart, steps
 
 MOST_POINTS = 2016  # a week of five-minute intervals
-MOST_DAYS = 14  # in the map; more are folded into one week
 
 
 def _opening(grid: Grid) -> tuple[slice, Floats, str]:
-    """As many of the first intervals as a picture can show, their edges on the wall clock, and a word if that is not all."""
+    """The first intervals, as many as a picture can show; their edges on the wall clock; and a word on any cut."""
     count = min(len(grid), MOST_POINTS, max(round(WEEK / grid.interval) + 2, 170))
     edges = np.maximum.accumulate(np.append(grid.wall[:count], grid.wall[count - 1] + grid.interval))
     return slice(count), edges, "The start of the period is shown." * (count < len(grid))
@@ -52,16 +51,20 @@ def _server_map(queue: QueuePlan, week: Week) -> Chart:
     canvas = Canvas(x, scales.rows(names), height=len(names) * (26 if len(names) < 9 else 20))
     row, start, stop = np.array([(row, *run) for row, day in enumerate(cells) for run in stretches(day)]).T
     count, left, right = cells[row, start], edges[start], edges[stop]
-    for low, high, colour in shades(count[count != CLOSED]):
+    is_open = count != CLOSED
+    # The counts are written in only where nearly all of them fit at a desktop's width.
+    fits = is_open & ((stop - start) / cells.shape[1] * 860 >= 7 * len(str(count.max())) + 2)
+    fits &= fits.sum() >= 0.8 * is_open.sum()
+    for low, high, colour in shades(count[is_open]):
         own = (low <= count) & (count <= high)
         label = f"{low:,}" if low == high else f"{low:,}–{high:,}"
         canvas.blocks(left[own], right[own], row[own] + 0.05, row[own] + 0.95, colour, label)
-        # A count is written where it fits at a desktop's width.
-        for at in np.flatnonzero(own & ((stop - start) / cells.shape[1] * 860 >= 7 * len(str(high)) + 2)):
+        for at in np.flatnonzero(own & fits):
             ink = "#fff" if colour in DARK_SHADES else INK
             canvas.text((left[at] + right[at]) / 2, row[at] + 0.5, str(count[at]), colour=ink)
+    canvas.line(left[fits].repeat(3), (row[fits, None] + [0, 1, np.nan]).ravel(), "#fff", width=0.7)
     row, slot = np.nonzero(missed > 0)
-    canvas.blocks(edges[slot], edges[slot + 1], row + 0.8, row + 0.98, ORANGE, "target missed")
+    canvas.blocks(edges[slot], edges[slot + 1], row + 0.78, row + 0.95, ORANGE, "target missed")
     if (cells == CLOSED).any():
         canvas.key("closed", "#fff", "area")
     return canvas.chart("Servers needed, by day and time", note)
@@ -84,7 +87,9 @@ def demand(queue: QueuePlan, history: pd.DataFrame) -> Chart:
         unit, name = formats.rate_unit(estimates.rate.value)
         arrivals = arrivals * step / np.maximum(estimates.exposure, step / 2)
     past = np.where(np.isin(seen, ["missing", "left out"]), np.nan, arrivals * unit / step)
-    recent = (wall >= edges[0] - max(edges[-1] - edges[0], 40 * step)) & (wall < edges[-1])
+    reach, last = max(edges[-1] - edges[0], 40 * step), min(wall[-1], edges[0])
+    # A plan for much later would leave the picture mostly blank.
+    recent = (wall >= last - reach) & (wall < edges[-1]) & (edges[0] - last < 3 * reach)
     expected, low, high = (
         values[rows] * unit / grid.interval for values in (forecast.demand.arrivals, forecast.low, forecast.high)
     )
@@ -99,7 +104,7 @@ def demand(queue: QueuePlan, history: pd.DataFrame) -> Chart:
     canvas.line(x, expected, BLUE, "Forecast", 1.5)
     canvas.line(wall[recent] + step / 2, past[recent], INK, "In the log", 1)
     canvas.keys.reverse()
-    total = formats.amount(forecast.demand.arrivals.sum())
+    total = formats.roughly(forecast.demand.arrivals.sum())
     scaled = f"Demand is scaled by {queue.settings.scale:g}, as a what-if." * (queue.settings.scale != 1)
     note = f"Nine in ten intervals of {formats.duration(grid.interval)} should fall within the range. {scaled} {cut}"
     return canvas.chart(f"Expect about {total} arrivals in the period", note)
@@ -146,27 +151,26 @@ def tradeoff(queue: QueuePlan) -> Chart | None:
     gauge, (table, x, scale, x_name) = queue.system.gauges[0], _sizes(queue)
     values, changes = table["gauge"].to_numpy(), table["change"].tolist()
     here = changes.index(0)
-    reach = max(5, 1.5 * values[here] / gauge.limit) if gauge.within is None else np.inf
-    y = scales.measure(gauge, values, reach=reach)
+    y = scales.measure(gauge, values, reach=max(5, 1.5 * values[here] / gauge.limit))
     canvas = Canvas(scale, y, x_name, formats.capital(formats.measure(gauge)))
     if gauge in queue.system.targets:
         canvas.line([scale.low, scale.high], formats.quoted(gauge, gauge.limit), ORANGE, "Target", 1.5, dashed=True)
     shown = formats.quoted(gauge, values)
     canvas.line(x, shown, GREY, width=1.5)
-    canvas.dots(x, shown, GREY, "More or fewer throughout", 6)
-    canvas.dots(x[here], shown[here], BLUE, size=13)
-    if np.isfinite(shown[here]):
-        canvas.text(x[here], shown[here], "This plan", "above right" if gauge.within is None else "below right", BLUE)
-    read = {change: formats.reading(gauge, value) for change, value in zip(changes, values, strict=True)}
+    canvas.dots(x[here], shown[here], BLUE, f"This plan: {formats.reading(gauge, values[here])}", 13)
+    canvas.dots(np.delete(x, here), np.delete(shown, here), GREY, "More or fewer throughout", 6)
     title = f"One more server gives {formats.service(gauge, values[changes.index(1)])}"
-    if -1 in read:
+    if -1 in changes:
         fewer = values[changes.index(-1)]
-        title += f"; one fewer, {read[-1]}" if np.isfinite(fewer) else "; one fewer cannot keep up"
-    each = queue.settings.per != "horizon" and gauge in queue.system.targets and len(queue.staffing.servers) > 1
-    note = f"This plan gives {read[0]} over the whole period."
-    return canvas.chart(
-        title, note + f" The target must hold in each {queue.settings.per}, not just on average." * each
-    )
+        title += (
+            f"; one fewer, {formats.reading(gauge, fewer, values[changes.index(1)])}"
+            if np.isfinite(fewer)
+            else "; one fewer cannot keep up"
+        )
+    note = "These are averages over the whole period."
+    if queue.settings.per != "horizon" and gauge in queue.system.targets and len(queue.staffing.servers) > 1:
+        note += f" The plan is held to its target in each {queue.settings.per}."
+    return canvas.chart(title, note)
 
 
 def cost(queue: QueuePlan) -> Chart | None:
@@ -179,9 +183,8 @@ def cost(queue: QueuePlan) -> Chart | None:
         return None
     canvas = Canvas(scale, scales.numbers(min(scales.highest(costs), 2 * costs[here] or 1)), x_name, "Cost")
     canvas.line(x, costs, GREY, width=1.5)
-    canvas.dots(x, costs, GREY, "More or fewer throughout", 6)
-    canvas.dots(x[here], costs[here], BLUE, size=13)
-    canvas.text(x[here], costs[here], "This plan", "below", BLUE)
+    canvas.dots(x[here], costs[here], BLUE, "This plan", 13)
+    canvas.dots(np.delete(x, here), np.delete(costs, here), GREY, "More or fewer throughout", 6)
     return canvas.chart(f"This plan costs {formats.number(costs[here])}", "Servers, waiting and lost customers in all.")
 
 
@@ -192,7 +195,7 @@ def _against_need(grid: Grid, needed: np.ndarray, given: np.ndarray, y_name: str
     x, need, have = steps(edges, needed[rows], given[rows])
     canvas.band(x, 0, need, PALE_BLUE, "Needed")
     if (have > need).any():
-        canvas.band(x, need, np.maximum(have, need), PALE_GREY, "Spare")
+        canvas.band(x, need, np.maximum(have, need), GREY, "Spare")
     if (have < need - 1e-6).any():
         canvas.band(x, np.minimum(have, need), need, ORANGE, "Short")
     canvas.line(x, have, INK, label, 1)
@@ -206,7 +209,8 @@ def shifts(queue: QueuePlan) -> Chart | None:
     canvas, cut = _against_need(grid, queue.staffing.staff, cover.coverage, "Staff", "On shift, less breaks")
     title = f"{counted(cover.shifts['staff'].sum(), 'shift')}, {formats.amount(cover.hours)} hours in all, cover"
     title += " only part of the plan" if cover.short.any() else " the plan"
-    return canvas.chart(title, f"Their cost is within {cover.gap:.1%} of the least possible. {cut}")
+    gap = "the least possible" if cover.gap < 1e-6 else f"within {max(cover.gap, 0.001):.1%} of the least possible"
+    return canvas.chart(title, f"Their cost is {gap}. {cut}")
 
 
 def roster(queue: QueuePlan) -> Chart | None:

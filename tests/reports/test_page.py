@@ -1,0 +1,217 @@
+import re
+import tomllib
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import queuecast as qc
+from queuecast.data.synthetic import visit_log
+from queuecast.pipeline.settings.load import load
+from queuecast.reports import page
+from queuecast.reports.figures import evidence
+
+LEAKS = re.compile(r"\b(nan|inf|None|NaT)\b|<NA>|np\.|\de[+-]\d|could not be drawn")
+
+
+def facts(tree):
+    return {fact.one("dt").text: fact.one("dd").text for fact in tree.one(".facts").all("div")}
+
+
+def captions(tree):
+    return " | ".join(caption.text for caption in tree.all("figcaption"))
+
+
+def test_the_first_screen_gives_the_figures_of_the_published_table(desk, read):
+    tree, rows = read(desk), desk.staffing.query("open_seconds > 0")
+    hours = f"{rows.servers @ rows.open_seconds / 3600:,.0f}"
+    level = np.average(rows.service_level, weights=rows.expected_arrivals)
+    assert facts(tree) == {
+        "Servers": f"{rows.servers.min()} to {rows.servers.max()}",
+        "Server-hours": hours,
+        "Served within 20 s": f"{level:.1%}",
+        "How far to trust it": "Checked",
+    }
+    assert hours in tree.one("h1").text
+    first_screen = tree.one(".answer").text
+    assert "today's 420" in first_screen  # six servers for ten hours on seven days
+    assert f"{rows.staff.min()} to {rows.staff.max()} staff" in first_screen
+    assert not re.search(r"[MG]/[MG]/|Poisson|erlang", first_screen)
+
+
+def test_every_picture_is_there(desk, read):
+    shown = captions(read(desk))
+    for point in ("by day and time", "One more server", "cover the plan", "Expect about", "Each day of the log"):
+        assert point in shown
+    for point in ("The model predicts", "Replayed on", "A service takes", "would give up"):
+        assert point in shown
+
+
+def test_the_timetable_is_the_plan(desk, read):
+    table = read(desk).one(".timetable")
+    days, shown = [head.text for head in table.all("th")][1:], {}
+    for times, *cells in table.rows():
+        for time in pd.date_range(*times.split("–"), freq="30min", inclusive="left"):
+            shown |= {(day, f"{time:%H:%M}"): cell for day, cell in zip(days, cells, strict=True) if cell}
+    assert shown == {
+        (
+            f"{row.interval_start:%a} {row.interval_start.day}",
+            f"{row.interval_start:%H:%M}",
+        ): f"{row.servers} {row.staff}"
+        for row in desk.staffing.query("open_seconds > 0").itertuples()
+    }
+
+
+def test_a_model_that_does_not_explain_the_log_does_not_lead_with_a_number(desk_log, read):
+    # Everyone is kept three minutes more, for a reason that the log does not show.
+    log = desk_log.assign(wait_seconds=desk_log.wait_seconds + 180, servers=6)
+    tree = read(qc.plan(log, targets=["80% in 20s"]))
+    assert tree.one("h1").text == "A rough guide only: the model does not explain the log"
+    assert "but the log shows 3." in tree.one(".lead").text
+    assert facts(tree)["How far to trust it"] == "Rough guide"
+
+
+def test_a_thin_log_says_so_first(read):
+    assert "the log has only" in read(qc.plan(visit_log([20] * 4, 2, "4min"), targets=["80% in 20s"])).one("h1").text
+
+
+def test_a_missed_target_is_the_headline(desk_log, read):
+    tree = read(qc.plan(desk_log, targets=["80% in 20s"], max_servers=4))
+    assert tree.one("h1").text == "This plan misses its target"
+    assert "--max-servers 4" in tree.one(".lead").text
+    assert "target missed" in tree.one(".map").text
+
+
+def test_what_was_given_rather_than_measured_is_said_on_the_first_screen(desk_log, read):
+    tree = read(qc.plan(desk_log[["arrival"]], targets=["80% in 20s"], service="3min", scale=1.2))
+    assert "a mean service time of 3 min and demand at 1.2 times" in tree.one(".lead").text
+    assert facts(tree)["How far to trust it"] == "Partly checked"
+
+
+def test_a_roster_and_costs_are_shown(desk_log, read, tmp_path):
+    starts = pd.date_range("2026-03-23", periods=24, freq="h")
+    pd.DataFrame({"interval_start": starts, "servers": 4}).to_csv(tmp_path / "roster.csv", index=False)
+    plan = qc.plan(desk_log, interval="1h", horizon="1d", roster=tmp_path / "roster.csv", server_cost=30, wait_cost=90)
+    shown = captions(read(plan))
+    assert "Your roster of 40 server-hours" in shown
+    assert f"This plan costs {plan.staffing.cost.sum():,.0f}" in shown
+
+
+def test_names_stay_text(hostile, hostile_names, read, recwarn):
+    for tree in (read(hostile), read(page.notebook(hostile.results))):
+        assert not tree.all("script") + tree.all("img")
+        assert {name.rstrip("\u202e") for name in [*hostile_names, "<b>tiny"]} <= {cell.text for cell in tree.all("td")}
+    assert not recwarn
+
+
+def test_a_queue_that_could_not_be_planned_comes_first(hostile, read):
+    tree = read(hostile)
+    assert "1 could not be planned" in tree.one("h1").text
+    assert tree.one(".overview").rows()[0][1].startswith("Not planned")
+
+
+def test_a_thousand_queues_get_an_overview_and_the_troubled_one_a_section(desk, read):
+    (queue,) = desk.results.queues
+    queues = [replace(queue, log=replace(queue.log, name=f"site {number}")) for number in range(1000)]
+    queues[777] = replace(queues[777], staffing=replace(queue.staffing, met=~queue.staffing.met))
+    history = pd.concat(desk.results.tables["history"].assign(queue=one.name) for one in (*queues[:8], queues[777]))
+    html = page.render(replace(desk.results, queues=tuple(queues), tables={"history": history}), desk.run)
+    tree = read(html)
+    assert tree.one("h1").text == "Of 1,000 queues, 1 misses its target"
+    assert sum(len(table.rows()) for table in tree.all(".overview")) == 1000
+    assert len(tree.all(".queue")) == page.MOST_SECTIONS
+    assert tree.one(".queue").one("h2").text == "site 777"
+    assert len(html.encode()) < 2_000_000
+
+
+def test_links_lead_somewhere_and_ids_are_unique(hostile, read):
+    nodes = read(hostile).all()
+    ids = [node.attributes["id"] for node in nodes if "id" in node.attributes]
+    links = {node.attributes["href"] for node in nodes if node.tag == "a"}
+    assert len(ids) == len(set(ids))
+    assert links and links <= {f"#{name}" for name in ids}
+
+
+def test_what_moved_and_the_runs_warnings_are_shown(desk, read):
+    moved = {"queue": "all", "sentences": ["Moved: hours from 1 to 2."], "moved": []}
+    changes = {"queues": [moved], "new_queues": [], "gone_queues": ["<i>old"]}
+    tree = read(page.render(desk.results, desk.run | {"changes": changes, "warnings": ["The input is stale."]}))
+    assert "The input is stale." in tree.one(".answer").text
+    assert "Since the last run No longer planned: <i>old. Moved: hours from 1 to 2." in tree.text
+
+
+def test_the_demo_is_called_synthetic(desk, read):
+    assert "Synthetic" in read(page.render(desk.results, desk.run | {"command": "demo"})).one("header").text
+    assert "Synthetic" not in read(desk).text
+
+
+def test_the_options_shown_make_the_same_settings(desk, read, tmp_path):
+    shift = {"length": "8h", "starts": ["08:00"], "breaks": [{"length": "30min", "earliest": "3h", "latest": "5h"}]}
+    settings = load(
+        targets=["80% in 20s"],
+        interval="15min",
+        start="2026-04-01",
+        special_days={"2026-04-02": 1.5},
+        columns={"arrival": 'Came "at"'},
+        correct=False,
+        queues={"a.b\u202e\n😀": {"shifts": [shift], "shrinkage": "25%"}},
+    )
+    tree = read(page.render(desk.results, desk.run | {"options": settings.model_dump(mode="json")}))
+    (text,) = tree.one("pre").children
+    assert tomllib.loads(text)["interval"] == "15min"
+    (tmp_path / "options.toml").write_text(text, encoding="utf-8")
+    assert load(tmp_path / "options.toml") == settings
+
+
+def test_rows_set_aside_are_counted_by_reason(desk_log, read, tmp_path):
+    log = desk_log.head(2000).astype({"arrival": str})
+    log.loc[[10, 20, 30], "arrival"] = ["soon", "later", "<i>never"]
+    log.to_csv(tmp_path / "desk.csv", index=False)
+    tree = read(qc.plan(tmp_path / "desk.csv", targets=["80% in 20s"]))
+    assert "Staffing plan for desk.csv" in tree.one("title").text
+    assert "2,000 rows were read: 1,997 used, 3 set aside" in tree.text
+    ((reason, count),) = tree.all(".figures")[-1].rows()
+    assert "line 12" in reason and count == "3"
+
+
+def test_a_figure_that_fails_costs_only_itself(desk, read, monkeypatch):
+    monkeypatch.setattr(evidence, "patience", lambda queue: 1 / 0)
+    tree = read(desk)
+    assert "could not be drawn" in tree.text
+    assert "A service takes" in captions(tree)
+
+
+def test_a_notebook_shows_the_answer_without_styling_other_cells(desk, read):
+    tree = read(desk._repr_html_())
+    assert read(desk).one("h1").text in tree.text
+    assert ".shifts" in tree.text
+    assert not tree.all("style")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"closed_days": ["2026-03-23"], "horizon": "1d"},
+        {"max_servers": 0},
+        {"max_servers": 1, "model": "M/M/c", "targets": ["mean wait <= 10s"]},
+        {"interval": "1d", "horizon": "400d", "targets": ["occupancy <= 80%"]},
+        {"start": "2026-10-24", "timezone": "Europe/Paris", "horizon": "3d"},
+        {"start": "2026-03-10T09:10", "horizon": "30min", "targets": ["p99 response <= 1h"]},
+        {"waiting_room": 0, "targets": ["blocking <= 0.01%"], "scale": 1000},
+    ],
+    ids=["closed", "no servers", "overload", "a year of days", "clocks go back", "one interval", "huge loss system"],
+)
+def test_odd_plans_are_put_in_words(desk_log, read, options):
+    tree = read(qc.plan(desk_log, **({"targets": ["80% in 20s"]} | options)))
+    assert tree.one("h1").text
+    assert not LEAKS.findall(tree.text)
+
+
+@pytest.mark.parametrize(
+    ("rate", "step", "service", "unit"), [(1e6, 0.2, "8ms", "ms"), (0.25, 86400, "3d", "d")], ids=["ms", "days"]
+)
+def test_units_suit_the_queue(read, rate, step, service, unit):
+    log = visit_log([rate] * 120, 25, service, step=step, rounding=1e-6)
+    tree = read(qc.plan(log, targets=["wait probability <= 20%"]))
+    assert re.search(rf"A service takes \d\.?\d* {unit} on average", captions(tree))
+    assert not LEAKS.findall(tree.text)
