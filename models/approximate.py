@@ -47,7 +47,7 @@ class ApproximateQueue(Queue):
             self.wait, self.sojourn, self._served, self._late = Time.zero(), as_time(system), 1.0, Time.zero()
             self.response = self.sojourn
         else:
-            times = line_times(system, measures.line, self.p_wait, stretch)
+            times = line_times(system, measures.line.sharpened(), self.p_wait, stretch)
             self.wait, self.sojourn, self.response = times.wait, times.sojourn, times.response
             self._served, self._late = times.served, Time(times.late, 0, 0)
             self.p_abandon = (1 - self.p_block) * times.abandoned
@@ -80,9 +80,9 @@ class ApproximateQueue(Queue):
         if system.most == math.inf and not system.patience:
             ratio = length / (1 + length)
             return Count(np.append((1 - full) * below, full * (1 - ratio)), ratio)
-        system.check_size(longest := min(room, 40 * length + 100))
-        places = np.arange(longest + 1)
         pace = size * system.patience.mean() / system.service.mean() if system.patience else math.inf
+        system.check_size(longest := min(room, length + 40 * min(length, math.sqrt(pace + length)) + 100))
+        places = np.arange(int(longest) + 1)
         above = _tilted(-np.cumsum(np.log1p(places / pace)), length)
         return Count(np.append((1 - full) * below, full * above), endless=system.most == math.inf)
 

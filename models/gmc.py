@@ -16,6 +16,7 @@ from .system import System
 
 MOST_STATES = 1_000_000
 _CHUNK = 2048
+_FLOOR = 1e-200  # keeps sums out of the subnormal range, where arithmetic is a hundred times slower
 
 
 class GMcQueue(Queue):
@@ -100,23 +101,24 @@ def _found(gaps: Distribution, service_rate: float, servers: float, top: int, ra
     began above a level and are on it after each number of ticks. Only positive terms are ever added.
     """
     capacity = servers * service_rate
-    longest = capacity * gaps.ppf(1 - 1e-15)
+    longest = capacity * gaps.ppf(1 - 1e-12)
     ticks = int(min(longest + 12 * math.sqrt(longest) + 60, top + 40 * servers + (50 / (1 - ratio) if ratio else 0)))
     more = events_during(gaps, capacity, ticks)[0]
     quiet = np.maximum(gaps.transform(np.arange(1, servers + 1) * service_rate), 1e-100)
     logs, scale, peak = np.full(top + 1, -np.inf), 0.0, 0.0
+    begun = np.append(1, np.full(ticks - 1, _FLOOR))
     if ratio:
         passing, logs[top - 1 :] = ratio ** np.arange(ticks), (0.0, math.log(ratio))
     else:
-        passing = np.eye(1, ticks)[0]
+        passing = begun
         logs[top - 1 :] = np.log([gaps.transform_complement(capacity), quiet[-1]])
     for level in range(top - 1, 0, -1):
         leaving = min(level / servers, 1)
         inflow = np.append(0, passing[:-1] * min((level + 1) / servers, 1))
-        above = recurrence(inflow, [1 - leaving]) if leaving < 1 else inflow
+        above = recurrence(inflow + _FLOOR, [1 - leaving]) if leaving < 1 else inflow
         weight = leaving * (more @ above) / quiet[int(min(level, servers)) - 1]
         if not weight or (scale := scale + math.log(weight)) < peak - 750:
             break
         logs[level - 1], peak = scale, max(peak, scale)
-        passing = above / weight + (1 - leaving) ** np.arange(ticks)
+        passing = above / weight + recurrence(begun, [1 - leaving])
     return np.asarray(np.exp(logs - logs.max()))

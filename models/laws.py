@@ -233,7 +233,7 @@ class Weibull(Distribution):
         return np.asarray(self.mean() * special.gammainc(1 + 1 / self.shape, self._hazard(x)) + x * self._sf(x))
 
     def _transform(self, s: Numbers, exp: Exp) -> Numbers:
-        grid = np.arange(-34, 4.5, 0.16 * min(1, 2 * self.shape))
+        grid = np.arange(-38, 4.5, 0.125 * min(1, 2 * self.shape))
         return _along_ray(s * self.scale, exp, grid, 1 / self.shape, math.pi / 4, lambda u: u - np.exp(u))
 
     def _scaled(self, factor: float) -> Distribution:

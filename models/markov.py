@@ -107,10 +107,11 @@ class BirthDeathQueue(Queue):
     def _line(self) -> OfferedWait:
         system = self.system
         room = None if system.places == math.inf else np.array([system.places - self.servers])
-        sources = None if system.population == math.inf else np.array([system.population - 1 - self.servers + 1e-30])
+        sources = (
+            None if system.population == math.inf else np.array([max(system.population - 1 - self.servers, 1e-30)])
+        )
         capacity = np.array([self.servers * self._service_rate])
-        with np.errstate(divide="ignore", over="ignore"):
-            return OfferedWait(np.array([system.rate]), capacity, system.patience, room, sources)
+        return OfferedWait(np.array([system.rate]), capacity, system.patience, room, sources, fine=True)
 
     def _follow(self) -> Times:
         patience = self.system.patience

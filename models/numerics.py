@@ -70,7 +70,7 @@ def recurrence(inputs: Array, weights: ArrayLike) -> Array:
     if len(denominator) == 2:  # the usual case need not wait a second for scipy.signal to load
         from scipy.linalg.blas import dtbsv
 
-        return np.asarray(dtbsv(1, np.tile(denominator, (size, 1)).T, inputs, lower=1, diag=1))
+        return np.asarray(dtbsv(1, np.full((2, size), denominator[1], order="F"), inputs, lower=1, diag=1))
     from scipy.signal import fftconvolve, lfilter
 
     if size * len(denominator) < 3e8:

@@ -23,11 +23,18 @@ _DEPTH = 32.0  # the range ends where the density has fallen by a factor of e to
 class OfferedWait(Line):
     """Arrivals come at `rate` (from each of `sources`, if given) and the line moves up at rate `capacity`."""
 
+    @np.errstate(divide="ignore", over="ignore")
     def __init__(
-        self, rate: Array, capacity: Array, patience: Distribution | None, room: Array | None, sources: Array | None
+        self,
+        rate: Array,
+        capacity: Array,
+        patience: Distribution | None,
+        room: Array | None,
+        sources: Array | None,
+        fine: bool = False,
     ) -> None:
         self._rate, self._capacity, self._patience, self._room, self._sources = rate, capacity, patience, room, sources
-        self._corners = _corners(patience)
+        self._corners, self._fine = _corners(patience, 4096 if fine else 64), fine
         mode = self._mode()
         self._peak = self._log_density(mode[:, None], slice(None))[:, 0]
         self._groups = _group(mode - self._reach(mode, -1), mode + self._reach(mode, 1))
@@ -51,6 +58,9 @@ class OfferedWait(Line):
     def served_wait(self) -> Array:
         return np.asarray(self._served_wait)
 
+    def sharpened(self) -> Line:
+        return OfferedWait(self._rate, self._capacity, self._patience, self._room, self._sources, fine=True)
+
     def wait_tail(self, t: float) -> Array:
         return self.average(np.ones_like, start=t) * self._stays(np.array(t))
 
@@ -62,7 +72,8 @@ class OfferedWait(Line):
 
     def slow(self, t: float, service: Profile, mean: Array) -> Array:
         result = self.late(t)
-        for x, weights, blocks in self._panels(end=t, marks=t - t * 0.25 ** np.arange(1, 6)):
+        spans = mean[0] * service.marks if self._fine else t * 0.25 ** np.arange(1, 4)
+        for x, weights, blocks in self._panels(end=t, marks=t - spans):
             weights = weights * self._stays(x)
             for rows in blocks:
                 unit = mean[rows, None] if np.ptp(mean[rows]) else mean[rows[0]]
@@ -153,7 +164,7 @@ class OfferedWait(Line):
         for low, high, rows in self._groups:
             if low >= end or high <= start:
                 continue
-            near = (high - low) * 0.25 ** np.arange(2.5, 8)
+            near = (high - low) * 0.25 ** np.arange(2.5, 20 if self._fine else 8)
             edges: list[Any] = [np.linspace(low, high, 13), near, self._corners, [] if marks is None else marks]
             if len(self._corners) <= 4:  # a jump in patience can start a fall much steeper than the rest
                 edges.append(np.add.outer(self._corners, np.r_[near, -near]).ravel())
@@ -162,13 +173,15 @@ class OfferedWait(Line):
             yield x, weights, [rows[i : i + size] for i in range(0, len(rows), size)]
 
 
-def _corners(patience: Distribution | None) -> Array:
+def _corners(patience: Distribution | None, most: int) -> Array:
     """Where panels should end so that patience is smooth within each."""
     if patience is None:
         return np.empty(0)
-    if 0 < len(patience.knots) <= 64:
+    if 0 < len(patience.knots) <= most:
         return patience.knots
-    shares = np.linspace(0, 1, 65) if len(patience.knots) else np.array([1e-5, 0.01, 0.3, 0.8, 0.99, 0.9999, 1 - 1e-8])
+    shares = (
+        np.linspace(0, 1, most + 1) if len(patience.knots) else np.array([1e-5, 0.01, 0.3, 0.8, 0.99, 0.9999, 1 - 1e-8])
+    )
     return np.asarray(patience.ppf(shares))
 
 

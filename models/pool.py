@@ -152,8 +152,10 @@ class Pool:
             return log_free, NoLine(len(rate))
         leak = np.hypot(self._leak(capacity), np.sqrt(load / servers))
         spread = self._service_factor(others * load / (1 + load) / servers, servers, leak)
+        ahead = np.maximum(others - servers, 0) + 1  # the most departures that one can have to wait for
+        spread = np.minimum(spread, ahead)
         room = None if self.waiting_room is None else self.waiting_room / spread
-        sources = np.maximum(others - servers, 1e-30) / spread
+        sources = np.maximum(ahead / spread - 1, 1e-30)
         return log_free, OfferedWait(rate, capacity / spread, self.patience, room, sources)
 
     @property

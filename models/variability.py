@@ -52,6 +52,11 @@ class Profile:
         return x, np.maximum.accumulate(remaining) / remaining[0]
 
     @cached_property
+    def marks(self) -> Array:
+        """Points between which the law is smooth enough to integrate."""
+        return np.append(self.law.knots, self.law.ppf(special.expit(np.arange(-12, 31, 3))))
+
+    @cached_property
     def overlap(self) -> float:
         """How much of the arrivals' burstiness shows in the busy servers: 1 for exponential service, 2 for fixed."""
         if self.memoryless:
@@ -96,6 +101,7 @@ class Profile:
         tails = invert(lambda s: later_terms(self.law, load, s), self.limit * np.exp(times), 22)
         table = RectBivariateSpline(odds, times, tails)
         fine = np.clip(table(np.linspace(-7, 7, 14 * 16 + 1), np.linspace(-7, 11, 18 * 16 + 1)), 0, 1)
+        fine[:, -1] = 0
         return np.asarray(np.minimum.accumulate(np.where(fine < 1e-8, 0, fine), axis=1))
 
 

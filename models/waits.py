@@ -5,6 +5,7 @@ measures are over those who join the line.
 """
 
 from abc import ABC, abstractmethod
+from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,6 @@ from .positions import two_exponentials
 from .quantities import Array
 from .variability import Profile
 
-_CELLS = np.linspace(0, 1, 25)
 Index = NDArray[np.intp]
 Rows = slice | Index
 
@@ -32,6 +32,10 @@ class Line(ABC):
     def served_wait(self) -> Array:
         """The mean wait, counting zero for those who give up."""
         return self.mean_wait
+
+    def sharpened(self) -> "Line":
+        """The same with finer quadrature, which a single system can afford."""
+        return self
 
     @abstractmethod
     def wait_tail(self, t: float) -> Array:
@@ -53,6 +57,13 @@ class Line(ABC):
 class PatientLine(Line):
     """A line that no one leaves, with a formula for its tail."""
 
+    _cells = np.linspace(0, 1, 25)
+
+    def sharpened(self) -> Line:
+        line = copy(self)
+        line._cells = np.linspace(0, 1, 1025)
+        return line
+
     @abstractmethod
     def _tail(self, t: Array, rows: Rows) -> Array:
         """The share who wait more than t, which has a row of times for each of these systems."""
@@ -64,7 +75,7 @@ class PatientLine(Line):
         def block(rows: Index) -> Array:
             # Cells of the wait, in each of which its density counts as level and the service time is treated exactly.
             scale, unit = np.clip(self.mean_wait[rows, None], 1e-9 * t, 1e3 * t), mean[rows, None]
-            edges = scale * np.expm1(_CELLS * np.log1p(t / scale))
+            edges = scale * np.expm1(self._cells * np.log1p(t / scale))
             tail, area = self._tail(edges, rows), service.law.limited_mean((t - edges) / unit) * unit
             fine, coarse = (
                 (np.diff(tail[:, ::step]) * np.diff(area[:, ::step]) / np.diff(edges[:, ::step])).sum(axis=1)
@@ -72,7 +83,7 @@ class PatientLine(Line):
             )
             return np.asarray(tail[:, -1] + (4 * fine - coarse) / 3)  # Richardson's extrapolation
 
-        return in_blocks(block, np.arange(len(mean)), width=4 * len(_CELLS)) if t > 0 else np.ones_like(mean)
+        return in_blocks(block, np.arange(len(mean)), width=4 * len(self._cells)) if t > 0 else np.ones_like(mean)
 
 
 class EndlessLine(PatientLine):
