@@ -18,10 +18,11 @@ from ..log import Logs
 from ..process.arrivals import with_arrivals
 from ..settings import Settings
 from ..settings.reading import Reading
-from .assemble import Held, assemble
+from .assemble import assemble
 from .files import File, find
 from .forms import save_frame
 from .parts import Entry
+from .queues import Held
 from .read import PROGRESS, Job, OpenDates, read_file
 from .store import MANIFEST, WORK, Store, options_hash
 from .times import DateEvidence

@@ -1,5 +1,7 @@
 """One batch of cells to rows in seconds, for each shape of log."""
 
+from unicodedata import normalize
+
 import numpy as np
 import pyarrow as pa
 
@@ -35,7 +37,7 @@ def queues_of(ledger: Ledger) -> tuple[Array, list[str]]:
     codes, values = labels(ledger.cells_of("queue"))
     if ledger.layout.shape == REPORT:
         ledger.set_aside(np.array([among(value, words.TOTALS) for value in values], bool)[codes], NOT_DATA)
-    return codes, [value[:200] or NO_QUEUE for value in values]
+    return codes, [" ".join(normalize("NFC", value[:200]).split()) or NO_QUEUE for value in values]
 
 
 def _names(ledger: Ledger) -> Rows:

@@ -51,7 +51,7 @@ class Text:
             self._wide = "utf-16-le" if odd > even else "utf-16-be"
         self.head = self._tidy(head.decode(self._wide, "ignore").encode() if self._wide else head, whole=False)
         self.head = self.head.removeprefix(codecs.BOM_UTF8)
-        if re.search(rb"[\x00-\x08]", self.head[:2000].rstrip(b"\0")):
+        if len(re.findall(rb"[\x00-\x08]", start := self.head[:2000].rstrip(b"\0"))) > len(start) / 100:
             raise NotALogError(f"{self.name} is not text, Parquet or a workbook; export the log as CSV")
 
     def _tidy(self, block: bytes, *, whole: bool = True) -> bytes:
@@ -64,13 +64,14 @@ class Text:
         return block
 
     def _recode(self, line: bytes) -> bytes:
-        try:
-            line.decode()
-        except UnicodeDecodeError:
-            if not self._named and GUESSED not in self.warnings:
-                self.warnings.append(GUESSED)
-            return line.decode(self.code_page, "replace").encode()
-        return line
+        """A line that is not UTF-8 is in the code page, unless it is UTF-8 with a stray byte."""
+        text = line.decode(errors="replace")
+        wrong = text.count("\ufffd")
+        if not wrong or sum(not letter.isascii() for letter in text) > 3 * wrong:
+            return text.encode()
+        if not self._named and GUESSED not in self.warnings:
+            self.warnings.append(GUESSED)
+        return line.decode(self.code_page, "replace").encode()
 
     def blocks(self, *, quoted: bool) -> Iterator[tuple[bytes, int, int, float]]:
         """Each block with its first line's number, its count of lines and the share done. Quotes are not split."""

@@ -223,6 +223,7 @@ def _is_flat(value: Any) -> bool:
 
 def _text_table(text: Text, named: Sequence[str]) -> Table:
     lines = [line.strip() for line in text.head.splitlines()[:20] if line.strip()]
+    lines = [line for line in lines if not line.startswith((b"//", b"#", b"```"))] or lines
     if lines and lines[0].startswith(b"<"):
         raise NotALogError(f"{text.name} is HTML or XML, which is not read; export the log as CSV")
     if not lines or not re.match(rb"\{|\[\s*(?:[\[{\]]|$)", lines[0]):

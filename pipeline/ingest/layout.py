@@ -20,6 +20,8 @@ class Layout:
     origin: float = 0.0
     length: float | None = None  # of a report's periods
     lost: str = "blocked"  # what "lost" and "dropped" mean here
+    served_words: set[str] = field(default_factory=set)  # unknown outcomes whose rows show a service
+    id_is_visit: bool = True  # and not a customer, who may make two visits that look alike
     finer_clock: tuple[str, ...] = ()  # durations that the timestamps give more exactly
     no_wait_if_unserved: bool = False  # the log writes a wait of 0 for all who were not served
     assumptions: list[str] = field(default_factory=list)

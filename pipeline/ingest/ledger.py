@@ -13,7 +13,7 @@ from . import words, zones
 from .cells import Array, labels, text, tidy, unreadable
 from .columns import Column
 from .layout import Layout
-from .names import among
+from .names import among, is_way
 from .table import NOT_DATA, Batch
 
 OUTBOUND = "were outbound or internal, and were skipped; to keep them, give --column direction="
@@ -85,7 +85,7 @@ class Ledger:
             self.skip(np.logical_and.reduce([_matches(batch.cells[name], values) for name, values in rule.items()]))
         self.cells = without_missing(batch, self.reading).cells
         if layout.has("direction"):
-            self.skip(_where(self.cells_of("direction"), lambda value: among(value, words.OUTBOUND)), OUTBOUND)
+            self.skip(_where(self.cells_of("direction"), lambda value: is_way(value, words.OUTBOUND)), OUTBOUND)
 
     def cells_of(self, role: str) -> pa.Array:
         cells = [self.cells[column.name] for column in self.layout.roles[role]]

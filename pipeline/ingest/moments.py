@@ -49,6 +49,9 @@ def _read_time(ledger: Ledger, role: str, column: Column, *, leads: bool) -> tup
         wall[(wall == 0) & (not leads) | (wall < -2.2e9) | (wall > 9.2e9)] = np.nan
     elif column.kind == "count":
         wall = wall + ledger.layout.origin
+        if ledger.reading.timezone:
+            # Time that has passed takes no notice of a change of clocks.
+            offset = np.full(ledger.size, zones.offset_at(ledger.reading.timezone, ledger.layout.origin))
         ledger.set_aside(np.abs(wall) > 9.2e9, f"the {role} is not a date or time that exists", column)
         wall[np.abs(wall) > 9.2e9] = np.nan
     return wall, offset

@@ -106,6 +106,11 @@ def is_known(header: str) -> bool:
     )
 
 
+def is_way(value: str, way: str) -> bool:
+    """Whether a value such as "outbound-api" names this direction."""
+    return among("".join(tokens(value)[:1]), way)
+
+
 def outcome_of(value: str) -> str | None:
     for meaning, listing in words.OUTCOMES.items():
         if among(value, listing):

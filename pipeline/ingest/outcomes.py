@@ -37,7 +37,7 @@ def _code(ledger: Ledger, role: str, column: Column, value: str, mapped: dict[st
     elif not meaning and column.flag and among(value, f"{words.YES}, {words.NO}"):
         meaning = column.flag[among(value, words.NO)]
     elif not meaning and role == "outcome":
-        meaning = outcome_of(value)
+        meaning = "served" if value in ledger.layout.served_words else outcome_of(value)
     elif not meaning:
         # Asterisk's dial plan can log events of any name, and none of them is part of a visit.
         meaning = event_of(value) or ("skip" if {"callid", "queuename"} <= set(ledger.cells) else None)

@@ -60,8 +60,6 @@ class Picker:
             self.off |= {"talk", "hold", "wrap_up", "duration"}
         if "wait" in self.off or self.has("wait"):
             self.off.add("ring")
-        if "queue" in self.off:
-            self.off.add("activity")
 
     def matches(self, vocabulary: str, accept: Accept, *, timed: bool) -> list[str]:
         ranked = [(rank(name, words.HEADERS[vocabulary], timed=timed), name) for name in self.free()]

@@ -155,7 +155,7 @@ def _read_table(table: Table, job: Job) -> Part:
             found.read -= 1
             part.warnings.append("the last line is incomplete, and waits for the next run")
         _judge(table.name, found, job.reading.max_bad_rows)
-        part.blocks = list(_write(sorter, list(queues), days, part, found, job))
+        part.blocks = list(_write(sorter, list(queues), days, part, found, job, layout.id_is_visit))
     return _with_findings(part, found, layout, table, job)
 
 
@@ -163,7 +163,8 @@ def _bulk(days: Counter[int]) -> tuple[float, float]:
     """The span of a file's dates without its strays: a slip in a year would otherwise move the whole plan."""
     dates = np.array(sorted(days))
     before = np.cumsum([days[date] for date in dates])
-    low, high = np.searchsorted(before, [before[-1] * 0.01, before[-1] * 0.99], "right").clip(0, len(dates) - 1)
+    few = max(before[-1] // 100, before[-1] >= 20)
+    low, high = np.searchsorted(before, few, "right"), np.searchsorted(before, before[-1] - few)
     breaks = np.flatnonzero(np.diff(dates) > max(90, dates[high] - dates[low]))
     first, last = max(breaks[breaks < low] + 1, default=0), min(breaks[breaks >= high], default=len(dates) - 1)
     return float(dates[first] * DAY), float((dates[last] + 1) * DAY)
@@ -175,7 +176,7 @@ def is_sparse(queues: int, days: int, rows: int) -> bool:
 
 
 def _write(
-    sorter: Sorter, queues: list[str], days: Counter[int], part: Part, found: Findings, job: Job
+    sorter: Sorter, queues: list[str], days: Counter[int], part: Part, found: Findings, job: Job, by_id: bool
 ) -> Iterator[Block]:
     first, last = _bulk(days) if days else (0.0, 0.0)
     monthly = is_sparse(len(queues), len(days), days.total())
@@ -188,7 +189,7 @@ def _write(
                 rows = take(rows, ~stray)
             rows = {name: column for name, column in rows.items() if name != "line" or part.may_be_joined}
             if size(rows):
-                yield _without_repeats(in_order(rows), part.holds, found)
+                yield _without_repeats(in_order(rows), part.holds, found, by_id)
 
     pieces = (
         (queues[group], rows) for group, chunks in sorter.groups() for rows in by_date(tidy(chunks), monthly=monthly)
@@ -196,7 +197,7 @@ def _write(
     yield from _in_threads(partial(write_block, job.folder, job.within, *piece) for piece in pieces)
 
 
-def _without_repeats(rows: Rows, holds: str, found: Findings) -> Rows:
+def _without_repeats(rows: Rows, holds: str, found: Findings, by_id: bool) -> Rows:
     """Equal rows are repeats only if an id says so: two customers may arrive in one second and fare alike."""
     times = rows["arrival"]
     same = times[1:] == times[:-1]
@@ -208,7 +209,9 @@ def _without_repeats(rows: Rows, holds: str, found: Findings) -> Rows:
     suspects = np.flatnonzero(np.append(same, False) | np.append(False, same))
     alike = take(rows, suspects)
     again = pd.Series(fingerprints(alike, sorted(set(alike) - {"line"}))).duplicated().to_numpy()
-    named = np.logical_or.reduce([alike.get(name, np.zeros(len(suspects))) != 0 for name in ("id", "case")])
+    named = np.logical_or.reduce(
+        [alike.get(name, np.zeros(len(suspects))) != 0 for name in ("id", "case")[not by_id :]]
+    )
     if holds == "visits" and np.nanstd(np.append(rows["service"][:1000], 0)) > 0:
         found.tallies[ALIKE] += int(np.sum(again & ~named & (alike["service"] > 0)))
     keep = np.ones(len(times), bool)

@@ -4,9 +4,10 @@ import numpy as np
 
 from ..settings.reading import COUNTS, Reading
 from . import words
+from .cells import hashes, mix
 from .columns import Profile
 from .layout import EVENTS, REPORT, VISITS
-from .names import among, event_of, flag_of, key, mentions, outcome_of, rank
+from .names import among, event_of, flag_of, is_way, key, mentions, outcome_of, rank, stated_unit
 from .picker import MOMENTS, SPANS, Picker, column_named
 from .table import Batch, NotALogError
 from .times import DAY
@@ -31,16 +32,18 @@ class Roles(Picker):
             return names(column) and not (column.kind == "number" and many)
 
         def two_ways(column: Profile) -> bool:
-            return all(any(among(value, way) for value in column.counts()) for way in (words.INBOUND, words.OUTBOUND))
+            return all(any(is_way(value, way) for value in column.counts()) for way in (words.INBOUND, words.OUTBOUND))
 
         self.take("case", names)
         self.take("id", lambda column: column.kind in ("label", "number") and not _is_count(column))
-        if not self.take("queue", pools) and self.has("case", "id") and "activity" not in self.off:
-            self.take("queue", pools, vocabulary="activity")
-            if self.has("queue") and not self.has("case") and "case" not in self.off and self.repeats("id"):
+        if not self.take(
+            "queue", lambda column: pools(column) or (key(column.name) == "queue" and column.kind == "empty")
+        ):
+            # An activity is a queue where cases go from one to the next. Elsewhere it is a kind of work.
+            steps = self.has("case") or (self.has("id") and self.repeats("id") and "case" not in self.off)
+            self.take("queue", lambda c: pools(c) and (steps or mentions(c.name, "station")), vocabulary="activity")
+            if self.has("queue") and steps and not self.has("case"):
                 self.of["case"] = self.of.pop("id")
-        elif not self.has("queue", "case", "id") and "activity" not in self.off:
-            self.take("queue", lambda column: pools(column) and key(column.name) == "station", vocabulary="activity")
         self.take("servers", lambda column: column.kind == "number" and not mentions(column.name, "id"))
         self.take("server", lambda column: names(column) or column.kind == "empty")
         if not any(
@@ -117,12 +120,20 @@ class Roles(Picker):
         walls = np.unique(walls[~np.isnan(walls)])
         if len(walls) and not np.any(walls % 300):
             return 1.0
-        steps = np.unique(np.diff(walls), return_counts=True)[1]
-        return float(steps.max() / steps.sum()) if len(walls) > 2 else 0.0
+        steps, counts = np.unique(np.diff(walls), return_counts=True)
+        # A busy log to the second has a row for every second too, but more than one.
+        crowded = len(walls) > 2 and steps[0] < 60 and not self._once_each(names)
+        return float(counts.max() / counts.sum()) if len(walls) > 2 and not crowded else 0.0
+
+    def _once_each(self, names: list[str]) -> bool:
+        """Whether a queue's rows all have different times."""
+        names = [*names, *self.of.get("date", ()), *self.of.get("queue", ())]
+        keys = mix(*(hashes(self.sample.cells[name]) for name in names))
+        return len(np.unique(keys)) >= 0.95 * len(keys)
 
     def _visits(self) -> str:
         def is_time(column: Profile) -> bool:
-            return column.kind == "moment" or (column.kind == "clock" and column.typical > 3600)
+            return column.kind == "moment" or (column.kind == "clock" and (not column.spelt or column.typical > 3600))
 
         self._outcome()
         self._durations((*SPANS, "gave_up"))
@@ -141,11 +152,6 @@ class Roles(Picker):
             self.refuse("has no column that looks like the time of arrival", "arrival", NotALogError)
         if not self.has("arrival", "start", "end") and self.unused_moments():
             self.refuse("has columns of times, and none is clearly the arrival", "arrival")
-        if self.has("id") and not self.has("start", "end", "service", "duration", "sojourn") and self.repeats("id"):
-            self.warnings.append(
-                f"each row was read as an arrival, though {self.of['id'][0]!r} repeats; "
-                'if rows are events, name their kind with --column "event=NAME"'
-            )
         return REPORT if self._counts_in_disguise() else VISITS
 
     def _plain_time(self) -> None:
@@ -168,10 +174,16 @@ class Roles(Picker):
 
     def _counts_in_disguise(self) -> bool:
         """Evenly spaced times with nothing but numbers beside them count arrivals; they are not arrivals."""
-        if set(self.of) - {"arrival", "date", "queue", "servers"} or "arrival" in self.reading.columns:
+        if (
+            not self.has("arrival")
+            or "arrival" in self.reading.columns
+            or set(self.of) - {"arrival", "date", "queue", "servers"}
+        ):
             return False
         numbers = [name for name in self.free() if self.profile(name).kind == "number"]
-        if not numbers or len(self.sample.lines) < 5 or self._regularity(self.of["arrival"]) < 0.9:
+        numbers = [name for name in numbers if np.any(np.diff(self.profile(name).values) != 1)]  # not row numbers
+        when = self.of["arrival"]
+        if not numbers or len(self.sample.lines) < 5 or self._regularity(when) < 0.9 or not self._once_each(when):
             return False
         if len(numbers) > 1:
             self.refuse("has evenly spaced times, as an interval report has, and no clear count of arrivals", "offered")
@@ -210,7 +222,7 @@ class Roles(Picker):
             self.take(role, _lasts, timed=True)
         for role in ("wait", "service", "talk", "duration"):
             if role == "wait" or not self.has("service", "talk", "duration"):
-                self.by_cue(role, lambda column: _lasts(column) and not column.as_time().is_dated)
+                self.by_cue(role, _surely_lasts)
         if self.has("talk") and not self.has("wrap_up") and mentions(self.of.get("service", [""])[0], "work"):
             self.of["wrap_up"] = self.of.pop("service")  # beside talk, "work time" is the wrap-up
         talk, hold, ring = (self.of.pop(role, []) for role in ("talk", "hold", "ring"))
@@ -243,6 +255,12 @@ def _lasts(column: Profile) -> bool:
         if late or column.kind == "empty" or (column.kind == "number" and column.as_time().is_dated):
             return False
     return bool(column.spelt) or column.kind == "empty"
+
+
+def _surely_lasts(column: Profile) -> bool:
+    """Unlike a "service charge" or a "waiting room"."""
+    timed = column.kind != "number" or stated_unit(column.name) or mentions(column.name, words.LENGTH_WORDS)
+    return bool(timed) and _lasts(column) and column.kind != "empty" and not column.as_time().is_dated
 
 
 def _is_count(column: Profile) -> bool:

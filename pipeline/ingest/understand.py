@@ -9,16 +9,15 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ...models.units import parse_duration
-from ..log import Outcome
 from ..settings.reading import COUNTS, DURATIONS, TIMES, Reading, nearest
 from . import words
-from .cells import Array, labels, text
-from .clean import clean
+from .cells import text
 from .columns import Column, Profile
+from .habits import learn_habits
 from .layout import REPORT, VISITS, Layout
 from .ledger import Ledger, without_missing
 from .moments import moments
-from .names import flag_of, key, mentions, outcome_of
+from .names import flag_of, key, mentions
 from .picker import column_named
 from .roles import Roles
 from .table import Batch, Table
@@ -51,7 +50,7 @@ def understand(table: Table, reading: Reading, fallback_order: str | None) -> tu
     _origin(layout, table.name, sample)
     if layout.shape == VISITS:
         check_units(layout, sample, vague_start=roles.vague_start)
-        _habits(layout, sample, roles)
+        learn_habits(layout, sample, roles)
     elif layout.shape == REPORT:
         _periods(layout, sample)
     say_assumed(layout)
@@ -159,50 +158,6 @@ def _origin(layout: Layout, name: str, sample: Batch) -> None:
         layout.assumptions.append(
             f"The log gives no dates, so its times count from {datetime(1970, 1, 1):%Y-%m-%d}; --origin sets another."
         )
-
-
-def _habits(layout: Layout, sample: Batch, roles: Roles) -> None:
-    """What only the rows can tell: how the log writes those who were not served, and whether it names servers."""
-    layout.lost = "abandoned"
-    ledger = Ledger(layout, sample)
-    rows = clean(ledger)
-    waits, unserved = rows["wait"], rows["outcome"] == Outcome.ABANDONED
-    if layout.has("outcome"):
-        codes, values = labels(sample.cells[layout.roles["outcome"][0].name])
-        lost = np.array([outcome_of(value) == "lost" for value in values], bool)[codes]
-        layout.lost = "abandoned" if np.any(waits[lost] > 0) else "blocked"
-    layout.no_wait_if_unserved = bool(np.sum(waits[unserved] == 0) >= 3 and not np.any(waits[unserved] > 0))
-    if not layout.has("server") and "server" not in roles.off:
-        starts = (rows["arrival"] + np.nan_to_num(waits))[ledger.used]
-        services = rows["service"][ledger.used]
-        for name in roles.free():
-            is_label = roles.profile(name).kind == "label" and not mentions(name, words.HEADERS["id"])
-            if is_label and _one_at_a_time(labels(sample.cells[name])[0][ledger.used], starts, services):
-                layout.roles["server"] = (Column(name, "label"),)
-                layout.assumptions.append(f"Services with the same {name!r} never overlap, so it names the server.")
-                break
-    if not layout.tells_arrival and layout.has("start", "end"):
-        return
-    if layout.tells_service and not layout.has("service") and not layout.tells_wait:
-        layout.assumptions.append(
-            "The log gives arrival and departure alone, so the whole stay was taken as service and waits are unknown. "
-            "If customers waited, service is overstated."
-        )
-    if not layout.tells_wait and (unused := roles.unused_times()):
-        layout.warnings.append(
-            f"no wait was found, and {', '.join(map(repr, unused[:5]))} went unused; "
-            'if one is a start, end, wait or service, give --column "ROLE=NAME"'
-        )
-
-
-def _one_at_a_time(codes: Array, starts: Array, services: Array) -> bool:
-    """Whether overlapping services never share a label, though by chance many would."""
-    served = np.flatnonzero(services > 0)
-    served = served[np.argsort(starts[served], kind="stable")]
-    codes, starts, ends = codes[served], starts[served], (starts + services)[served]
-    overlap = starts[1:] < ends[:-1]
-    by_chance = overlap.sum() * np.sum((np.bincount(codes) / max(len(codes), 1)) ** 2)
-    return bool(by_chance >= 20 and np.sum(overlap & (codes[1:] == codes[:-1])) <= by_chance / 50)
 
 
 def _periods(layout: Layout, sample: Batch) -> None:

@@ -41,8 +41,8 @@ HEADERS = {
     "interval_end": "interval end, period end, end interval, interval ending, hour ending",
     "date": "date, day, datum, tag, jour, fecha, data, dia",
     "wait": """wait, waiting, waited, queue wait, wait queue, speed answer, answer speed, asa, to answer, queue,
-        queued, queueing, queuing, queue delay, delay, q, answer, pending, warte, wartezeit, attente, espera, attesa,
-        wacht""",
+        queue answer, queued, queueing, queuing, queue delay, delay, q, answer, pending, warte, wartezeit, attente,
+        espera, attesa, wacht""",
     "ring": "ring, ringing, alert, alerting",
     "service": """handle, handling, aht, service, serving, svc, processing, process, execution, exec, runtime, running,
         run, work, consultation, consult, treatment, repair, holding, charging, charge, busy, bearbeitung,
@@ -97,11 +97,13 @@ CUES = {
 NOT_ALWAYS_DURATIONS = """total, response, lead, cycle, system, resolution, length, charge, bill, work, pending,
     process, run, answer, busy, queue, queued, q, connected, acd, repair, treatment, abandon, abandoned, running,
     queue length, in queue, in system, in service, calls waiting, calls queued, queued calls, calls in queue"""
+LENGTH_WORDS = "time, times, duration, length, dur"
+PERSONS = "customer, patient, client, session, entity"  # one of these may make many visits, even in one second
 MOMENT_WORDS = "at, ts, timestamp, datetime, epoch"
 MEAN_WORDS = "avg, average, mean, aht, asa, att, per"
 SUM_WORDS = "total, sum, cumulative"
 # Dropped from a header before it is looked up as a label or a count: "Agent Name" is "agent".
-LABEL_FILLERS = "of, id, name, no, nr, num, number, n, code, ref, uuid, total, sum, flag, y, yes"
+LABEL_FILLERS = "of, id, name, names, no, nr, num, number, n, code, ref, uuid, total, sum, flag, y, yes"
 
 # A column of yes and no, by its header: what yes means, and what no means.
 FLAGS = {
@@ -117,12 +119,12 @@ OUTCOMES = {
     "served": """served, answered, answer, handled, completed, complete, connected, done, finished, success,
         successful, succeeded, ok, passed, processed, serviced, resolved, solved, closed, fixed, seen, treated,
         attended, admitted, discharged, accepted, transferred, transfer, escalated, complete agent, complete caller,
-        out of memory, node fail, angenommen, beantwortet, bedient, erledigt, repondu, servi, traite, atendida,
-        atendido, contestada, risposta, beantwoord""",
+        home, out of memory, node fail, angenommen, beantwortet, bedient, erledigt, repondu, servi, traite,
+        atendida, atendido, contestada, risposta, beantwoord""",
     "abandoned": """abandoned, abandon, abandonment, aband, aban, abn, missed, unanswered, not answered, no answer,
         not served, unserved, unhandled, reneged, renege, gave up, hang, left, lwbs, left without being seen,
         walked out, walkout, voicemail, voice mail, exit with timeout, exit with key, exit empty, aufgelegt,
-        verpasst, abgebrochen, abandonne, manque, abandonada, abandonado, perdida, abbandonata, gemist""",
+        eloped, verpasst, abgebrochen, abandonne, manque, abandonada, abandonado, perdida, abbandonata, gemist""",
     "blocked": """blocked, block, busy, rejected, reject, refused, denied, balked, balk, turned away, full, queue full,
         congestion, throttled, rate limited, shed, overflow, overflowed, pool exhausted, besetzt, abgewiesen, occupe,
         rejete, ocupado, rechazada, 429, 503""",

@@ -306,3 +306,47 @@ def test_evenly_spaced_counts_are_never_read_as_arrivals(read):
     assert read(by_hour).times == read(frame).times
     with pytest.raises(InputError, match='--column "offered=NAME"'):
         read(frame.assign(z=frame["y"] * 2))
+
+
+def test_counts_and_money_are_not_durations(read, lasting):
+    others = ["queue_length", "total", "Service Charge", "waiting_room", "process", "calls waiting", "response"]
+    frame = lasting[["arrival"]].assign(**dict.fromkeys(others, lasting["wait_seconds"]))
+    assert read(frame).columns == {"arrival": "arrival"}
+
+
+def test_a_busy_log_to_the_second_is_no_report(read):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"timestamp": np.sort(random.integers(200, size=2000)), "count": 1, "tokens": 5})
+    assert len(read(frame).rows) == 2000
+    steady = pd.DataFrame({"arrival": pd.date_range("2026-03-16", periods=50, freq="min")})
+    assert read(steady.to_csv()).logs.queues[0].interval is None
+
+
+def test_wrap_up_codes_in_place_of_an_outcome(read, truth, lasting):
+    codes = lasting["outcome"].where(lasting["outcome"] == "abandoned", np.resize(["Sale", "Complaint"], 600))
+    found = read(lasting.assign(outcome=codes))
+    assert found.same_as(truth)
+    assert "'Complaint', 'Sale' are unknown" in found.said
+
+
+def test_one_client_may_send_two_requests_in_a_second(read):
+    frame = pd.DataFrame({"ts": 1773648000 + np.arange(100) // 4, "client_id": np.arange(100) % 2, "duration_ms": 3})
+    assert read(frame).counts == (100, 0, 0)
+
+
+def test_legs_of_one_call_are_warned_of(read, lasting):
+    legs = pd.concat([lasting, lasting.assign(arrival=lasting["arrival"] + pd.Timedelta("15s"))])
+    assert "often comes again within minutes" in read(legs).said
+
+
+def test_a_kind_of_work_is_a_queue_only_where_cases_move_on(read, lasting):
+    frame = lasting.rename(columns={"queue": "stage"})
+    assert set(read(frame)["queue"]) == {"all"}
+    assert [queue.has_cases for queue in read(frame.assign(id=np.arange(600) // 3)).logs.queues] == [True, True]
+
+
+def test_a_summary_beside_a_report_is_not_added_to_it(read):
+    hours = pd.DataFrame({"interval": pd.date_range("2026-03-16", periods=72, freq="h"), "calls": np.arange(72)})
+    days = hours.groupby(hours["interval"].dt.date.rename("date"))[["calls"]].sum().reset_index()
+    found = read(days, hours)
+    assert (found["offered"], found.counts) == (hours["calls"].tolist(), (72, 3, 0))

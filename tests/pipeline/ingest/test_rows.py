@@ -181,3 +181,9 @@ def test_separate_logs_with_no_id_are_used_side_by_side(read, calls):
         assert (len(found.rows), found.counts) == (600, (600 + len(services), 0, 0))
     with pytest.raises(InputError, match="no time of arrival"):
         read(services[["service_seconds"]])
+
+
+def test_a_service_log_with_a_plain_timestamp_is_not_more_arrivals(read, truth, calls):
+    services = calls.dropna()[["id", "start", "service_seconds"]].rename(columns={"start": "timestamp"})
+    assert read(calls[["id", "arrival", "queue"]], services).same_as(truth, ["arrival", "service", "queue"])
+    assert len(read(calls[["arrival"]], services).rows) == 600

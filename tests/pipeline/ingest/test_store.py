@@ -268,3 +268,13 @@ def test_a_store_of_version_1_opens(desk):
     found = desk.run()
     assert (found["wait"], found["service"], found["outcome"]) == ([20, 45, 0], [180, None, 60], [0, 1, 0])
     assert (found.counts, found["server"][0]) == ((3, 1, 1), found["server"][2])
+
+
+def test_a_file_that_was_refused_leaves_no_trace(desk, lasting, truth):
+    desk.save("calls.csv", lasting)
+    desk.run()
+    (desk.folder / "stray.csv").write_text("arrival\n2026-03-16T08:00:00Z\n")
+    with pytest.raises(InputError, match="--timezone"):
+        desk.run()
+    (desk.folder / "stray.csv").unlink()
+    assert desk.run().same_as(truth)
