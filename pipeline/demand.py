@@ -48,11 +48,11 @@ def fitted(
     return grid.total(index, open), total, relative * law.mean()
 
 
-def hindsight(estimates: Estimates, period: Grid, law: Distribution, pace: bool, most: int) -> Demand:
-    """The latest usual intervals of the log, at most `most`, as forecast by one who knew each day's level."""
+def hindsight(estimates: Estimates, period: Grid, law: Distribution, pace: bool, days: int, most: int) -> Demand:
+    """The usual intervals of the last `days`, at most `most`, as forecast by one who knew each day's level."""
     fine = estimates.grid
     usable = estimates.status == "open"
-    usable &= fine.edges[:-1] >= fine.edges[1:][usable][-1] - 28 * DAY
+    usable &= fine.edges[:-1] >= fine.edges[1:][usable][-1] - days * DAY
     if len(recent := estimates.tally.recent.arrival) < estimates.total("arrivals") and len(recent):
         usable &= (fine.edges[:-1] >= recent[0]) | (np.arange(len(fine)) == np.flatnonzero(usable)[-1])
     starts = fine.edges[:-1][usable]

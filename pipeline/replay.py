@@ -19,7 +19,7 @@ from .system import System
 from .traffic import generated, recorded, serve
 from .words import achieved, counted
 
-MOST_INTERVALS = 1000
+MOST_DAYS, MOST_INTERVALS = 28, 1000
 ENOUGH_CUSTOMERS = 100_000  # a shorter log is replayed several times, with fresh draws of what it does not show
 MATERIAL = 0.1  # a gap between promise and replay matters from this share of the target's allowance
 AMPLE = 0.3  # taking servers away is the riskier correction, and needs a wider gap
@@ -74,7 +74,7 @@ def replay(estimates: Estimates, system: System, period: Grid, settings: Setting
     if pool.population:
         return Replay("Not checked by replay: with a fixed population, other servers would have made other arrivals.")
     rng = random_for(estimates.name, settings.seed, "replay")
-    past = hindsight(estimates, period, pool.service, not settings.service, MOST_INTERVALS)
+    past = hindsight(estimates, period, pool.service, not settings.service, MOST_DAYS, MOST_INTERVALS)
     visits = estimates.tally.recent
     usual = (estimates.status == "open")[estimates.grid.index(visits.arrival)]
     visits = visits[usual & (np.append(past.arrivals, 0) > 0)[past.grid.index(visits.arrival)]]

@@ -1,4 +1,4 @@
-"""Choose the queueing model that the evidence supports, and test it against the waits that were observed."""
+"""Choose the queueing model that the evidence supports."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -7,25 +7,20 @@ import numpy as np
 
 from ..models.distributions import exponential
 from ..models.pool import Pool
-from ..models.targets import Target
 from ..models.units import format_duration
 from .calendar import Grid
-from .demand import hindsight
 from .estimate import Estimates
 from .estimate.bounds import Estimate
 from .estimate.patience import FEWEST_ABANDONED
-from .estimate.tally import ratio
 from .settings import Settings
-from .staff.promises import Promises
-from .system import System, idle_sources, overridden, planned_system
+from .system import System, overridden, planned_system
+from .validate import judge, observed_service, observed_wait, predict
 from .words import counted, percent
 
 # With many rows every test rejects, so a departure from the exponential must also be large enough to move a wait.
 SQUARED_CV_MARGIN = 0.2  # changes the mean wait by a tenth
 DISTANCE_MARGIN = 0.06
 PATIENCE_MARGIN = 0.03
-WAIT_MARGIN = 0.3  # a model explains the log if its mean wait is this close, or within noise
-FEWEST_TO_TELL = 200
 
 
 @dataclass(frozen=True)
@@ -44,6 +39,7 @@ class Selection:
     candidates: tuple[Candidate, ...]  # the selected one first
     observed_wait: Estimate
     observed_blocking: float
+    observed_service: float  # in the measure of the first gauge
     explains: bool | None  # None where the log cannot tell
     verdict: str
     system: System
@@ -52,10 +48,10 @@ class Selection:
 def select(estimates: Estimates, period: Grid, settings: Settings) -> Selection:
     evidence = {"interarrival": _arrivals(estimates), "service": _service(estimates), "patience": _patience(estimates)}
     (bursty, _), (general, _), (patience, _) = evidence.values()
-    mean, seen = estimates.service.mean.value, estimates.patience
+    mean, fit, seen = estimates.service.mean.value, estimates.service.fit, estimates.patience
     laws = {
         "interarrival": {"M": None, "G": estimates.stream.law},
-        "service": {"M": exponential(mean=mean), "G": estimates.service.law},
+        "service": {"M": exponential(mean=mean), "G": fit.general if fit else estimates.service.law},
         "patience": {
             "": None,
             "M": exponential(mean=seen.mean.value) if seen else None,
@@ -91,11 +87,19 @@ def select(estimates: Estimates, period: Grid, settings: Settings) -> Selection:
         )
         reasons = {forced: favoured} | {pool: reason for pool, reason in reasons.items() if pool != forced}
 
-    candidates = _tested(reasons, estimates, period)
-    wait, blocking = _observed_wait(estimates), estimates.total("blocked") / estimates.total("arrivals")
-    explains, verdict = _verdict(candidates, wait, blocking, estimates)
-    candidates[0] = replace(candidates[0], reason=f"{candidates[0].reason} {verdict}")
-    return Selection(candidates[0].model, tuple(candidates), wait, blocking, explains, verdict, system)
+    fixed = estimates.capacity.fixed
+    pools = list({pool.notation(fixed): pool for pool in reversed(reasons)}.values())
+    pools.sort(key=list(reasons).index)
+    predictions = predict(pools, estimates, period, settings.seed)
+    wait, blocking = observed_wait(estimates), estimates.total("blocked") / estimates.total("arrivals")
+    explains, verdict = judge(predictions, wait, blocking, estimates)
+    reasons[pools[0]] += f" {verdict}"
+    candidates = tuple(
+        Candidate(pool.notation(fixed), pool is pools[0], pool.exact(fixed or 2), reasons[pool], one.wait, one.blocking)
+        for pool, one in zip(pools, predictions, strict=True)
+    )
+    today = observed_service(estimates, system.gauges[0])
+    return Selection(candidates[0].model, candidates, wait, blocking, today, explains, verdict, system)
 
 
 def _departs(cv: Estimate) -> bool:
@@ -160,84 +164,3 @@ def _structure(pool: Pool) -> str:
         return sources.strip()
     room = f"when {counted(pool.waiting_room, 'other')} wait" if pool.waiting_room else "when all servers are busy"
     return f"{sources}Arrivals are turned away {room}."
-
-
-def _tested(reasons: dict[Pool, str], estimates: Estimates, period: Grid) -> list[Candidate]:
-    """Each model's mean wait and blocking, at the log's own rates and servers."""
-    capacity, fine = estimates.capacity, estimates.grid
-    rates = estimates.demand.rate(fine)[estimates.exposure > 0]
-    steady = capacity.fixed and rates.std() < 0.05 * rates.mean()
-    if not steady:
-        past = hindsight(estimates, Grid(period.edges, fine.interval, period.zone), estimates.service.law, True, 1500)
-        # With a line per server, some are idle while others wait without being away.
-        shared = next(iter(reasons)).dispatch == "shared"
-        working = capacity.working if shared and capacity.working is not None else capacity.on_duty
-        working = np.append(working, np.nan)[fine.index(past.grid.edges[:-1])]
-        rows = np.flatnonzero((past.arrivals > 0) & (working > 0))
-        rows = rows[:: len(rows) // 400 + 1]
-        servers = np.maximum(np.round(working[rows]), 1)
-
-    candidates: dict[str, Candidate] = {}
-    for pool, reason in reasons.items():
-        idle, measures = idle_sources(estimates, pool), (Target("mean_wait", 1), Target("p_block", 1))
-        if steady:
-            performance = pool.performance(estimates.rate.value / idle, capacity.fixed or 0)
-            values = np.array([measure.value(performance) for measure in measures])
-        else:
-            each = Promises(System(pool, (), 0.0, idle), past).values(measures, rows, servers)
-            values = ratio(each @ past.arrivals[rows], past.arrivals[rows].sum(keepdims=True))
-        name = pool.notation(capacity.fixed)
-        exact = pool.exact(capacity.fixed or 2)
-        candidates.setdefault(name, Candidate(name, not candidates, exact, reason, *map(float, values)))
-    return list(candidates.values())
-
-
-def _observed_wait(estimates: Estimates) -> Estimate:
-    """With an error by batch means, since successive waits are far from independent."""
-    waits, totals = estimates.tally.sums["waits"], estimates.tally.sums["wait_total"]
-    if not waits.any():
-        return Estimate()
-    mean = totals.sum() / waits.sum()
-    errors = np.bincount(
-        np.minimum(20 * (np.cumsum(waits) - waits / 2) / waits.sum(), 19).astype(int), totals - mean * waits
-    )
-    return Estimate.around(float(mean), float(np.sqrt(errors @ errors) / waits.sum()), 19)
-
-
-def _verdict(
-    candidates: list[Candidate], wait: Estimate, blocking: float, estimates: Estimates
-) -> tuple[bool | None, str]:
-    arrivals, chosen = estimates.total("arrivals"), candidates[0]
-    if arrivals < FEWEST_TO_TELL:
-        return None, f"With {counted(arrivals, 'arrival')} there is too little data to tell the models apart."
-    by_blocking = blocking > 0 and not wait.value > 0
-    if np.isnan(chosen.predicted_wait) or not (by_blocking or wait.value >= 0):
-        lacking = "how many servers were on duty" if wait.value >= 0 else "waits"
-        return None, f"The log does not show {lacking}, so no model can be tested against it."
-
-    def predicted(candidate: Candidate) -> float:
-        return candidate.predicted_blocking if by_blocking else candidate.predicted_wait
-
-    def close(candidate: Candidate) -> bool:
-        if by_blocking:
-            return bool(
-                abs(predicted(candidate) - blocking) < WAIT_MARGIN * blocking + 5 * np.sqrt(blocking / arrivals)
-            )
-        slack = WAIT_MARGIN * wait.value + 0.005 * estimates.service.mean.value
-        return abs(predicted(candidate) - wait.value) <= max(slack, 1.5 * (wait.high - wait.value))
-
-    if by_blocking:
-        figures = f"{percent(predicted(chosen))} blocked, against {percent(blocking)} observed"
-    elif np.isinf(predicted(chosen)):
-        figures = f"a line that grows without end, against a mean wait of {format_duration(wait.value)} observed"
-    else:
-        figures = f"a mean wait of {format_duration(predicted(chosen))}, against {format_duration(wait.value)} observed"
-    if close(chosen):
-        return True, f"It explains the log: it predicts {figures}."
-    causes = "Servers may have other work, breaks or priorities that the log does not show."
-    if any(map(close, candidates)):
-        return (
-            False,
-            f"The best-fitting model, {chosen.model}, does not explain the log: it predicts {figures}. {causes}",
-        )
-    return False, f"No candidate explains the log: {chosen.model} predicts {figures}. {causes}"

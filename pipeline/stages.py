@@ -25,6 +25,7 @@ from .shifts import Cover, cover
 from .staff import Delivery, Staffing, deliver, neighbours, staff, tradeoff
 from .staff.promises import Promises
 from .system import System
+from .validate import FEWEST_TO_TELL
 from .words import achieved, counted, listing, percent
 
 __all__ = ["QueuePlan", "assemble", "choose_period", "plan_queue"]
@@ -69,6 +70,10 @@ class QueuePlan:
         return tradeoff(self.staffing.delivery, self.neighbours, self.system.gauges[0])
 
     @property
+    def service_today(self) -> float:
+        return self.selection.observed_service
+
+    @property
     def hours_today(self) -> float:
         """The server-hours of this period if it were staffed as the log was lately; NaN where that is unknown."""
         return frames.hours_as_logged(self.estimates, self.forecast.demand)
@@ -108,7 +113,7 @@ class QueuePlan:
     @property
     def warnings(self) -> tuple[str, ...]:
         warnings = [*self._shortfalls(), *self.system.warnings, *self.forecast.warnings]
-        if self.selection.explains is False or self.estimates.total("arrivals") < 200:
+        if self.selection.explains is False or self.estimates.total("arrivals") < FEWEST_TO_TELL:
             warnings.append(self.selection.verdict)
         available = self.estimates.capacity.availability
         if available < 0.9 and self.settings.dispatch == "shared" and self.settings.shrinkage < 0.95 - available:

@@ -1,15 +1,16 @@
 """What one queue's log says about its arrivals, service, patience and servers."""
 
+import math
 import zlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import InputError
-from ...models.units import format_duration
 from ..calendar import DAY, HOUR, Flags, Floats, Grid, day_of
 from ..log import QueueLog
 from ..settings import Settings
+from ..settings.hours import week_spans
 from ..words import counted, percent, some_days
 from .arrivals import Scatter, Stream, describe_stream, fit_scatter, overall_rate
 from .bounds import Estimate
@@ -18,7 +19,7 @@ from .cycle import Cycle, fit_cycle, flat
 from .hours import Hours, detect_hours, missing_days, outages
 from .patience import Patience, measure_patience
 from .service import Service, measure_service
-from .tally import Tally, tally
+from .tally import Tally, count_rows
 
 FEWEST_ARRIVALS = 20
 
@@ -63,16 +64,17 @@ def random_for(name: str, seed: int, purpose: str) -> np.random.Generator:
 
 def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
     rng = random_for(log.name, settings.seed, "estimate")
-    step = _step(log, period.interval)
+    step = _step(log, period.interval, settings)
     grid = Grid.covering(log.first, log.last - 0.5 * bool(log.interval), step, log.zone, period.phase % step)
     left_out = grid.on(settings.leave_out + settings.closed_days + tuple(settings.special_days))
-    found = tally(log, grid, left_out, rng)
+    found = count_rows(log, grid, left_out, rng)
     hours, exposure, status = _exposure(log, found, left_out, settings)
     counts = found.sums["arrivals"] * (exposure > 0)
     if counts.sum() < FEWEST_ARRIVALS or log.last == log.first:
+        where = " at one moment" * (log.last == log.first) or ", none in open hours" * (not counts.any())
         raise InputError(
-            f"only {counted(counts.sum(), 'arrival')} over {format_duration(log.last - log.first)} fall in open hours, "
-            f"which is too little data to plan from; give a log with at least {FEWEST_ARRIVALS}, spread over time"
+            f"there is too little data to plan from: {counted(counts.sum() or log.rows, 'arrival')}{where}; "
+            f"give a log with at least {FEWEST_ARRIVALS} in open hours, spread over time"
         )
     service = measure_service(found, log.services, settings.service)
 
@@ -115,17 +117,18 @@ def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
         pace=pace,
         patience=measure_patience(found),
         capacity=capacity,
-        notes=(*log.assumptions, *notes, *service.notes),
-        warnings=(*warnings, *service.warnings),
+        notes=(*notes, *service.notes),
+        warnings=(*log.assumptions, *warnings, *service.warnings),
     )
 
 
-def _step(log: QueueLog, interval: float) -> float:
+def _step(log: QueueLog, interval: float, settings: Settings) -> float:
     """Intervals fine enough to see opening hours and a short log's drift, that still add up to the planned ones."""
     if log.interval:
         return log.interval
     finest = min(1800, max((log.last - log.first) / 40, 1))
-    return float(max(step for step in range(1, int(finest) + 1) if interval % step == 0))
+    whole = math.gcd(int(interval), *(time for text in settings.opening_hours for time in week_spans(text)[0]))
+    return float(max(step for step in range(1, int(finest) + 1) if whole % step == 0))
 
 
 def _exposure(log: QueueLog, found: Tally, left_out: Flags, settings: Settings) -> tuple[Hours, Floats, np.ndarray]:
@@ -151,7 +154,7 @@ def _caveats(
 ) -> tuple[list[str], list[str]]:
     grid, notes, warnings = found.grid, [], []
     if log.interval:
-        notes.append(
+        warnings.append(
             "An interval report cannot show how bursty arrivals are, nor single waits. Arrivals are taken as Poisson "
             "within each interval, and the plan cannot be checked by replay."
         )

@@ -31,7 +31,7 @@ class Stream:
     def law(self) -> Distribution | None:
         """The gaps as measured, with mean 1."""
         if self.gaps or np.isnan(self.cv.value):
-            return self.gaps.law if self.gaps else None
+            return self.gaps.general if self.gaps else None
         return gamma(mean=1.0, cv=float(np.clip(self.cv.value, 0.01, 50)))
 
 

@@ -26,6 +26,7 @@ class Candidate:
 @dataclass(frozen=True)
 class Fit:
     law: Distribution  # the best candidate, or the observed values where none fits
+    general: Distribution  # the same, but the observed values in place of an exponential
     candidates: tuple[Candidate, ...]  # best first
     count: int
     edges: Floats  # a histogram of the data, for figures
@@ -53,7 +54,7 @@ def best_fit(values: Floats, mean: float, cv: float, unit: float) -> Fit:
     # A fixed time that is read off two rounded clocks takes two neighbouring values.
     if cv < 0.01 or (high - low <= 1.01 * unit and mean > 4 * unit):
         law = laws.deterministic(value=mean)
-        return Fit(law, (Candidate(law, np.nan, 0.0),), n, np.array([0.99, 1.01]) * mean, np.ones(1))
+        return Fit(law, law, (Candidate(law, np.nan, 0.0),), n, np.array([0.99, 1.01]) * mean, np.ones(1))
 
     levels = np.r_[np.arange(1, 50) / 50, 0.99, 0.995, 0.999]
     cuts = np.unique(values[(levels * (n - 1)).astype(int)]) + unit / 2
@@ -90,7 +91,8 @@ def best_fit(values: Floats, mean: float, cv: float, unit: float) -> Fit:
     # Waits follow the CV, so a law that matches the body but not the tail does not fit.
     fits = best.distance < max(CLOSE, 1.4 / np.sqrt(n)) and abs(best.law.cv() / cv - 1) < max(0.1, 4 * cv / np.sqrt(n))
     edges = np.r_[0, cuts, max(values[-1], cuts[-1] * 1.01)]
-    return Fit(best.law if fits else observed(values, mean), tuple(candidates), n, edges, counts / n)
+    general = best.law if fits and not best.law.memoryless else observed(values, mean)
+    return Fit(best.law if fits else general, general, tuple(candidates), n, edges, counts / n)
 
 
 def observed(values: Floats, mean: float) -> Distribution:

@@ -10,6 +10,8 @@ from .tally import Tally, ratio
 
 # Silence is evidence only where this many arrivals were due: more, where there are more places to look.
 DUE_TO_BE_MISSING, DUE_TO_BE_CLOSED, DUE_TO_BE_OUTAGE = 7, 12, 20
+RARELY = 0.2  # a queue that is busy at some time in fewer weeks than this is closed then
+FRINGE = 0.15  # of the next slot's traffic: a few minutes' worth
 STRAYS = 0.02  # a closed hour may still see this share of the usual traffic
 
 
@@ -63,7 +65,7 @@ def missing_days(tally: Tally, left_out: Flags) -> Flags:
         for start, stop in runs(counts == 0):
             missing[start:stop] = (usual[start:stop].sum() > DUE_TO_BE_MISSING) & (usual[start:stop] > 0)
     present = ratio(np.bincount(weekdays, ~missing, 7), np.bincount(weekdays, minlength=7).astype(float), 0.0)
-    return np.asarray(missing & (present > 0.35 * present.max())[weekdays])[day]
+    return np.asarray(missing & (present >= RARELY * present.max())[weekdays])[day]
 
 
 def detect_hours(tally: Tally, usable: Flags) -> Hours:
@@ -97,10 +99,10 @@ def _silent(counts: Floats, seen: Floats, active: Floats, width: int) -> Flags:
     """Which slots of a cycle are closed. Each was logged `seen` times, and had anyone served `active` times."""
     rate = ratio(counts, seen, 0.0)
     busy = (rate * counts).sum() / max(counts.sum(), 1)
-    # Thin but steady traffic is a quiet hour; so is anything over a sliver of the rate that most customers meet.
+    # Steady traffic, however thin, is a quiet hour and not a closed one.
     quiet = (counts == 0) | ((rate < STRAYS * busy) & (active <= 0.3 * seen))
     # Nor is a queue open at a time when it was busy only now and then.
-    quiet |= (ratio(counts, active, 0.0) > 5) & (active < 0.2 * seen)
+    quiet |= (ratio(counts, active, 0.0) > 5) & (active < RARELY * seen)
     if quiet.all():
         return np.zeros(len(counts), bool)
     shift = int(np.argmin(quiet))  # start the cycle on an open slot, so that no stretch wraps
@@ -108,13 +110,18 @@ def _silent(counts: Floats, seen: Floats, active: Floats, width: int) -> Flags:
     beside = max(2 * HOUR // width, 1)
     for start, stop in runs(quiet):
         before, after = np.arange(start - beside, start), np.arange(stop, stop + beside)
-        nearby = (rate.take(before, mode="wrap").mean() + rate.take(after, mode="wrap").mean()) / 2
-        nearby = max(nearby, STRAYS * busy)
+        sides = [rate.take(side, mode="wrap").mean() for side in (before, after)]
+        # A short silence next to a quiet stretch is part of that stretch.
+        nearby = max(min(sides) if stop - start <= 2 * beside else sum(sides) / 2, STRAYS * busy)
         due, came = nearby * seen[start:stop].sum(), counts[start:stop].sum()
         quiet[start:stop] = due > DUE_TO_BE_CLOSED + 4 * came and (stop - start) * width >= 1800
+    # Those who call a few minutes before opening or after closing do not make that slot an open one.
+    for side in (1, -1):
+        inner = np.roll(counts, -side) > 30
+        quiet |= np.roll(quiet, side) & inner & (rate < FRINGE * np.roll(rate, -side)) & (rate < FRINGE * busy)
     quiet = np.roll(quiet, shift)
     for start, stop in runs(~quiet):  # strays that happened to come together
-        brief = start > 0 and stop < len(quiet) and (stop - start) * width <= HOUR
+        brief = start > 0 and stop < len(quiet) and (stop - start) * width <= 2 * HOUR
         quiet[start:stop] = brief and np.roll(rate, shift)[start:stop].mean() < 3 * STRAYS * busy
     return quiet
 

@@ -14,6 +14,7 @@ SWING_MEMORY = 0.6  # the share of a passing swing that is left the next day
 # The typical daily drift, swing, one-day noise and monthly cycle. They steady the fit where there are few days.
 OF_DEMAND = np.array([0.005, 0.04, 0.08, 0.03])
 OF_SERVICE = OF_DEMAND / 4
+MONTH = 365.25 / 12
 UNSEEN_WEEKDAY = 0.3  # the error of taking a weekday that was never logged for a typical one
 
 
@@ -47,7 +48,13 @@ def unusual_days(amount: Floats, expected: Floats, noise: float, days: Ints) -> 
         for start, stop in runs(far & (sign * error > 0)):
             # Unusual days that go on and on, or up to the end of the log, are the new level.
             unusual[seen[start:stop]] = stop - start < (3 if stop == len(seen) else 8)
-    return unusual
+    # A rush that comes at the same time in other months will come again.
+    rushes = days[seen][unusual[seen] & (error > 0)]
+    months = (rushes[:, None] - rushes) / MONTH
+    again = ((np.abs(months - np.round(months)) < 0.05) & (np.abs(months) > 0.5)).sum(1) > 0.5 * np.ptp(
+        days[seen]
+    ) // MONTH
+    return unusual & ~np.isin(days, rushes[again])
 
 
 def day_levels(amount: Floats, expected: Floats, noise: float, days: Ints, typical: Floats) -> Levels:
@@ -88,7 +95,7 @@ def _weekday_factors(amount: Floats, expected: Floats, noise: float, days: Ints)
         typical = float(np.nanmedian(own)) or overall
         unsure = beyond / np.maximum(repeats, 1) + noise / np.maximum(base * typical, 1e-9)
         apart = np.nan_to_num(own / typical - 1)
-        alike = (apart**2 < 6 * unsure) & (repeats > 0)
+        alike = (apart**2 < 9 * unsure) & (repeats > 0)
         if alike.any():
             typical = counts[alike].sum() / base[alike].sum() or overall
             apart = np.nan_to_num(own / typical - 1)

@@ -13,7 +13,7 @@ from .fitting import resolution
 from .tally import Tally
 
 FEWEST_ABANDONED = 10
-KNOTS = 24
+KNOTS = 14
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,11 @@ def _kaplan_meier(wait: Floats, gave_up: np.ndarray) -> tuple[Floats, Floats, Fl
     at_risk = np.cumsum(ended[::-1])[::-1] - (ended - left) / 2
     survival = np.cumprod(1 - left / at_risk)
     error = survival * np.sqrt(np.cumsum(left / (at_risk * np.maximum(at_risk - left, 1))))  # Greenwood's formula
-    # Knots at even steps of those who left, up to where few are still waiting.
+    # Knots at even steps of those who left, and of the curve itself, up to where few are still waiting.
     steps = np.cumsum(left * (at_risk >= min(10, at_risk[0])))
-    knots = np.unique(np.searchsorted(steps, np.linspace(0, steps[-1], KNOTS + 1)[1:]))
+    knots = np.searchsorted(steps, np.linspace(0, steps[-1], KNOTS + 1)[1:])
+    falls = np.searchsorted(1 - survival, np.linspace(0, 1 - survival[knots[-1]], KNOTS + 1)[1:-1])
+    knots = np.union1d(knots, falls)
     times = np.maximum(times + resolution(wait) / 2, 1e-9)[knots]
     survival, error = survival[knots], error[knots]
     return times, survival, np.maximum(survival - 1.96 * error, 0), np.minimum(survival + 1.96 * error, 1)

@@ -34,7 +34,7 @@ def measure_service(tally: Tally, separate: tuple[float, ...], given: str | None
         sample = sample if len(sample) >= FEWEST_SERVICES else tally.longest
         mean, cv = mean_and_cv(tally.service_powers, sample)
         fit = best_fit(sample, mean.value, cv.value, resolution(sample))
-        return Service(fit.law, mean, cv, fit, warnings=_extremes(tally, sample, mean.value, cv.value))
+        return Service(fit.law, mean, cv, fit, *_extremes(tally, sample, mean.value, cv.value))
     served, totals = tally.sums["services"], tally.sums["service_total"]
     if not count and totals.sum() > 0:
         average, periods = totals.sum() / served.sum(), np.count_nonzero(served)
@@ -43,7 +43,7 @@ def measure_service(tally: Tally, separate: tuple[float, ...], given: str | None
             "A report gives only mean service times, so their spread is unknown. They are taken as exponential (CV 1)."
         )
         law = exponential(mean=average)
-        return Service(law, Estimate.around(average, error, periods - 1), Estimate(), notes=() if given else (note,))
+        return Service(law, Estimate.around(average, error, periods - 1), Estimate(), warnings=() if given else (note,))
     if given:
         law = distribution(given)
         if not law.mean() > 0:
@@ -56,19 +56,20 @@ def measure_service(tally: Tally, separate: tuple[float, ...], given: str | None
     )
 
 
-def _extremes(tally: Tally, sample: Floats, mean: float, cv: float) -> tuple[str, ...]:
-    """Say what the services far beyond the rest do to the figures. They are kept: they may be real work."""
+def _extremes(tally: Tally, sample: Floats, mean: float, cv: float) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """A note or a warning on what services far beyond the rest do to the figures. They may be real, and are kept."""
     limit = max(5 * float(np.quantile(sample, 0.99 if len(sample) >= 500 else 0.9)), 10 * float(np.median(sample)))
     extreme = tally.longest[tally.longest > limit]
     count, total, squares = tally.service_powers[:3] - [len(extreme), extreme.sum(), extreme @ extreme]
     if not len(extreme) or total <= 0:
-        return ()
+        return (), ()
     rest_mean, rest_cv = total / count, np.sqrt(max(squares * count / total**2 - 1, 0))
     if mean < 1.01 * rest_mean and cv < 1.05 * rest_cv:
-        return ()
-    return (
+        return (), ()
+    said = (
         f"Extreme service times are kept: {len(extreme):,} over {format_duration(limit)}, the longest "
         f"{format_duration(extreme[-1])}. Without them the mean is {format_duration(rest_mean)} rather than "
         f"{format_duration(mean)}, and the CV {rest_cv:.2f} rather than {cv:.2f}. If they are logging faults, "
         "correct or skip those rows.",
     )
+    return (said, ()) if mean < 1.02 * rest_mean and cv < 1.15 * rest_cv else ((), said)

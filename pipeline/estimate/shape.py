@@ -15,6 +15,7 @@ BANDWIDTHS = (0, 300, 600, 1200, 2400, 4800, 9600)  # seconds
 SHRINKAGES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)  # the pull toward one, as a multiple of the typical evidence
 LIKE = 0.2  # weekdays whose shapes differ by less than this share are alike
 RECENT_DAYS = 10
+EVIDENCE = 12  # the fall in deviance that a refinement must give, in mean deviances of a slot
 
 
 def day_shapes(amount: Floats, exposure: Floats, days: Ints, teaches: Floats) -> Floats:
@@ -45,7 +46,7 @@ def _refine(amount: Floats, exposure: Floats, teaches: Floats, neighbours: list[
         best = shape
         least = _deviance(amount[past], exposure[past], shape[past], teaches[past])
         # A refinement must do better than chance would, so a steady log keeps a flat shape.
-        least -= 4 * least / max(np.count_nonzero(exposure[past]), 1)
+        least -= EVIDENCE * least / max(np.count_nonzero(exposure[past]), 1)
         for bandwidth in bandwidths:
             smooth_had, smooth_due = _smooth(had, bandwidth), _smooth(due, bandwidth)
             typical = smooth_due[past][exposure[past] > 0].mean()

@@ -62,7 +62,7 @@ class Tally:
     recent: Visits
 
 
-def tally(log: QueueLog, grid: Grid, left_out: Flags, rng: np.random.Generator) -> Tally:
+def count_rows(log: QueueLog, grid: Grid, left_out: Flags, rng: np.random.Generator) -> Tally:
     return _tally_report(log, grid, left_out) if log.interval else _tally_visits(log, grid, left_out, rng)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...models.sizing import with_shrinkage
 from ...models.targets import Target
 from ..calendar import Flags, Floats, Ints
 from ..demand import Demand
@@ -60,10 +61,6 @@ def staff(demand: Demand, system: System, settings: Settings, headroom: float = 
     promises = Promises(system, demand, headroom)
     servers, met = fewest_servers(promises, settings)
     return Staffing(deliver(promises, servers, settings), with_shrinkage(servers, settings.shrinkage), met)
-
-
-def with_shrinkage(servers: Ints, shrinkage: float) -> Ints:
-    return np.ceil(servers / (1 - shrinkage) - 1e-9).astype(int)  # 21 / 0.7 is a hair over 30 in binary
 
 
 def deliver(promises: Promises, servers: Ints, settings: Settings) -> Delivery:

@@ -74,7 +74,7 @@ class Promises:
                     value = np.minimum(load * factors * kept / np.maximum(servers, 1e-9), 1)
                 value = value / factors / ((1 / factors) @ weights)[:, None]  # an average over time, not customers
             values.append(value @ weights)
-        return np.array(values)
+        return np.reshape(values, (len(measures), len(rows)))
 
     def _longest_wait(self, rate: Floats, factors: Floats, servers: Floats, service: Floats, seconds: Floats) -> Floats:
         """In a finite interval a line has only so long to grow from the one that the expected load leaves."""

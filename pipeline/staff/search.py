@@ -1,9 +1,10 @@
 """The fewest servers that keep the promises: in each interval, or over each day or the whole period."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from ...models.sizing import fewest
 from ...models.targets import Target
 from ..calendar import Flags, Floats, Ints
 from ..settings import Settings
@@ -74,27 +75,13 @@ def _meeting(
         targets = [*targets, HARDLY_WAITING]
         limits = np.vstack([limits, np.where(hopeless.any(0), HARDLY_WAITING.limit, np.inf)])
 
-    def enough(which: Ints, servers: Ints) -> Flags:
-        return np.asarray((promises.values(targets, rows[which], servers) <= limits[:, which] * SLACK).all(0))
+    def enough(which: Ints, servers: Floats) -> Flags:
+        values = promises.values(targets, rows[which], np.minimum(servers, most))
+        return np.asarray((values <= limits[:, which] * SLACK).all(0) | (servers >= most))
 
     load = promises.headroom * promises.demand.load[rows]
-    margin = np.sqrt(load + promises.demand.load_variance[rows] * load**2)
-    return _first(enough, least, most, np.ceil(load + margin).astype(int), (margin // 3).astype(int) + 1)
-
-
-def _first(enough: Callable[[Ints, Ints], Flags], least: Ints, most: int, guess: Ints, step: Ints) -> Ints:
-    """For each row, the first count from `least` that is enough, or `most`: gallop, then bisect."""
-    low, high = least - 1, np.full(len(least), most)  # not enough, and enough or the limit
-    trial, step = np.clip(guess, least, max(most - 1, 0)), step.copy()
-    while len(which := np.flatnonzero(high - low > 1)):
-        good = enough(which, trial[which])
-        high[which[good]], low[which[~good]] = trial[which[good]], trial[which[~good]]
-        middle = (low[which] + high[which]) // 2
-        trial[which] = np.where(
-            good, np.maximum(high[which] - step[which], middle), np.minimum(low[which] + step[which], middle)
-        )
-        step *= 2
-    return high
+    guess = np.ceil(load + np.sqrt(load + promises.demand.load_variance[rows] * load**2))
+    return fewest(enough, np.minimum(guess, most), least - 1.0).astype(int)
 
 
 def _choices(low: Ints, high: Ints) -> Ints:
