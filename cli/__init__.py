@@ -3,7 +3,8 @@
 import io
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -11,7 +12,7 @@ import typer
 from ..errors import InputError
 from . import inspect, plan, solve, terminal
 
-BAD_INPUT, INTERRUPTED, TERMINATED = 2, 130, 143
+BAD_INPUT = 2
 
 
 def _examples(*lines: str) -> str:
@@ -76,13 +77,28 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with its status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a queue's name may not fit the terminal's code page
-    usual = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))  # so that temporary files are removed
     try:
-        app(arguments, prog_name="queuecast")
+        with _quiet_stop():
+            app(arguments, prog_name="queuecast")
     except InputError as error:
         terminal.note(f"Error: {error}")
         sys.exit(BAD_INPUT)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+
+
+@contextmanager
+def _quiet_stop() -> Iterator[None]:
+    """Ctrl-C and SIGTERM unwind the work and exit as a shell expects, whatever error a library has made of them."""
+    received: list[int] = []
+
+    def stop(number: int, frame: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    usual = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
     finally:
-        signal.signal(signal.SIGTERM, usual)
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+        if received:
+            sys.exit(128 + received[0])

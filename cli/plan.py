@@ -37,10 +37,6 @@ def plan(settings: Settings) -> None:
 def run(settings: Settings, config: Path | None, overrides: dict[str, Any]) -> None:
     """Plan as a recorded Prefect flow run, which keeps a store and reads only what is new."""
     _check(settings)
-    from ..pipeline.ingest import find
-
-    if not (settings.out / "store").exists():
-        find(settings.logs, settings.out)
     _conclude(_launch("plan_flow", **_parameters(config, overrides)))
 
 
@@ -68,7 +64,7 @@ def serve(
     ] = None,
 ) -> None:
     """Do `run` on a schedule, until stopped."""
-    _check(settings)
+    _check(settings, may_be_empty=True)
     flows.quiet()
     from ..flows import schedule
 
@@ -95,11 +91,15 @@ def backtest(settings: Settings) -> None:
     terminal.say("\n".join([*terminal.some(result.run["summary"]), f"Report: {folder / 'report.html'}"]))
 
 
-def _check(settings: Settings) -> None:
+def _check(settings: Settings, may_be_empty: bool = False) -> None:
     """Refuse what can be refused before a server is started."""
     if not settings.logs:
         raise InputError(NO_LOG)
     last_run(settings.out)
+    if not (settings.out / "store").exists():  # else the store may stand in for logs that are gone
+        from ..pipeline.ingest import find
+
+        find(settings.logs, settings.out, may_be_empty=may_be_empty)
 
 
 def _parameters(config: Path | None, overrides: dict[str, Any]) -> dict[str, Any]:

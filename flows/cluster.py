@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import signal
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -81,7 +83,8 @@ def on_cluster(settings: Settings, progress: Progress) -> Iterator[ClusterRunner
     with ExitStack() as stack:
         try:
             dask = stack.enter_context(_task_runner(settings))
-            client = dask.client
+            with _ignoring_ctrl_c():
+                client = dask.client
         except (OSError, ValueError) as error:
             if not settings.dask:
                 raise
@@ -97,6 +100,15 @@ def on_cluster(settings: Settings, progress: Progress) -> Iterator[ClusterRunner
         finally:
             with suppress(OSError):
                 client.run(_in_thread, send_records, on_error="ignore")
+
+
+@contextmanager
+def _ignoring_ctrl_c() -> Iterator[None]:
+    """Workers started now inherit this. Else each would print a traceback at Ctrl-C; this process stops them."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+        yield
 
 
 def _task_runner(settings: Settings) -> DaskTaskRunner:

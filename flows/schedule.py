@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import re
+import signal
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -58,7 +59,7 @@ def serve(
     name: str, schedule: CronSchedule, parameters: dict[str, Any], port: int | None, say: Callable[[str], None]
 ) -> None:
     """Deploy the flow and run it as it falls due, one run at a time, until told to stop."""
-    with connected(_usual_port() if port is None else port), suppress(KeyboardInterrupt):
+    with connected(_usual_port() if port is None else port):
         runner = Runner(name=name, limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=0)
         deployment: Any = runner.add_flow(
             plan_flow,
@@ -67,6 +68,8 @@ def serve(
             parameters=parameters,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, runner.handle_sigterm)
         say(f"Serving {plan_flow.name}/{name} at {schedule.cron!r}, {schedule.timezone} time. Ctrl-C stops it.")
         say(f"Prefect UI: {PREFECT_UI_URL.value()}")
         asyncio.run(_attend(runner, deployment, say))

@@ -54,6 +54,7 @@ def test_flags_of_every_kind_reach_the_settings_over_the_config(command, export)
         ("plan in --column end=a --column end=b", "twice"),
         ("plan in --config none.toml", "none.toml"),
         ("plan in --out out/latest/run.json", "--out"),
+        ("serve nowhere --cron '0 6 * * *'", "nowhere"),
         ("serve in --cron sometimes", "--cron 'sometimes'"),
         ("serve in --cron '0 6 * * *' --cron-timezone Mars/Olympus", "Mars/Olympus"),
         ("serve in --cron '0 6 * * *' --name a/b", "--name 'a/b'"),
@@ -127,7 +128,6 @@ def test_being_stopped_is_quiet_and_leaves_nothing(export, tmp_path, sent, statu
         [sys.executable, "-c", script, "plan", export(tmp_path / "in", 0), *DAY],
         cwd=tmp_path,
         env=os.environ | {"TMPDIR": str(tmp_path / "temporary")},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
         capture_output=True,
         text=True,
     )
