@@ -1,6 +1,6 @@
 """Birth-death chains, with a last state or without one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from math import inf
 from typing import Any, TypeAlias
@@ -62,10 +62,10 @@ class BirthDeath:
         """The long-run probability of each state. `start` matters only where several classes are closed."""
         last = self._settled if self._last is None else self._last
         if last is None:
-            births, deaths = (rule(_SIZES[0]) for rule in (self._births, self._deaths) if callable(rule))
+            state, birth, death = list(self._far_rates(1))[-1]
             raise InputError(
-                f"the chain is not ergodic: deaths do not outweigh births as it grows (in state {_SIZES[0]}, births are "
-                f"{births:g} and deaths {deaths:g}), so it has no stationary law; ask for transient(), or change a rate"
+                f"the chain is not ergodic: deaths do not outweigh births as it grows (in state {state:,}, births are "
+                f"{birth:g} and deaths {death:g}), so it has no stationary law; ask for transient(), or change a rate"
             )
         if last == 0 and self._last is None:
             raise InputError("the chain is not ergodic: births(0) is 0, so state 0 is never left; ask about absorption")
@@ -84,12 +84,17 @@ class BirthDeath:
             if not births[-1]:
                 return _chain(births[:-1], deaths[:-1]).transient(t, start)
             deaths[-1] = 0  # the top state keeps all that ever gets there, and so measures what the cut loses
-            laws = _chain(births, deaths).transient(t, start)
+            chain = _chain(births, deaths)
+            laws = chain.transient(t, start)
             if laws[..., -1].max(initial=0) < _NEGLIGIBLE:
                 return laws[..., :-1]
+            # Those at the top early enough will drift past the limit, so there is no need to try larger sizes.
+            early = np.max(t) - self._time_to_climb(len(births), highest + _SIZES[-2])
+            if early > 0 and chain.transient(early, start)[-1] > 1e-9:
+                break
         raise InputError(
-            f"by time {np.max(t):g} the chain passes state {len(births):,}, the limit, with probability "
-            f"{laws[..., -1].max():.3g}; it grows too fast or explodes, so ask for an earlier time"
+            f"by time {np.max(t):g} the chain may pass the limit of {_SIZES[-2]:,} states above its start; "
+            "it grows too fast or explodes, so ask for an earlier time"
         )
 
     def mean_time_to_absorption(self, start: Start = 0, into: int | Sequence[int] | None = None) -> float:
@@ -165,22 +170,31 @@ class BirthDeath:
 
     def _keeps_falling(self, start: int, upward: bool) -> bool:
         """Look ahead to the limit for rates that turn around, as where a server slows down under a long line."""
-        for state in np.geomspace(start, MAX_STATES, 200).astype(int).tolist():
-            try:
-                birth, death = (float(rule(state)) for rule in (self._births, self._deaths) if callable(rule))
-            except OverflowError:
-                break
-            if birth <= 0:
-                break
-            if death >= birth if upward else birth >= death:
-                return False
-        return True
+        return all(birth > death if upward else birth < death for _, birth, death in self._far_rates(start))
+
+    def _time_to_climb(self, start: int, stop: int) -> float:
+        """Roughly, by the drift."""
+        states, births, deaths = np.array([*self._far_rates(start, stop), (stop, inf, 0)]).T
+        ends = states[-2:-1].sum() < stop and not self._overflows(stop)
+        return inf if ends or (births <= deaths).any() else float(np.diff(states) @ (1 / (births - deaths))[:-1])
+
+    def _far_rates(self, start: int, stop: int = MAX_STATES) -> Iterator[tuple[int, float, float]]:
+        """Some states with their birth and death rates, until the chain ends or a rate is too large for a float."""
+        for state in np.geomspace(start, stop, 200).round().astype(int).tolist():
+            birth, death = (_rate(rule, state) for rule in (self._births, self._deaths) if callable(rule))
+            if not 0 < birth < inf or death == inf:
+                return
+            yield state, birth, death
 
     def _overflows(self, state: int) -> bool:
-        try:
-            return not all(np.isfinite(float(rule(state))) for rule in (self._births, self._deaths) if callable(rule))
-        except OverflowError:
-            return True
+        return any(_rate(rule, state) == inf for rule in (self._births, self._deaths) if callable(rule))
+
+
+def _rate(rule: Callable[[int], float], state: int) -> float:
+    try:
+        return float(rule(state))
+    except OverflowError:
+        return inf
 
 
 def _checked(rule: Rule, name: str) -> Vector | Callable[[int], float]:
@@ -197,10 +211,7 @@ def _values(rule: Vector | Callable[[int], float], name: str, states: range, sto
         return rule
     rates = []
     for state in states:
-        try:
-            rate = float(rule(state))
-        except OverflowError:
-            rate = inf
+        rate = _rate(rule, state)
         if not 0 <= rate < inf:
             raise InputError(f"{name}({state}) is {rate:g}; a rate must be finite and not negative")
         rates.append(rate)

@@ -40,7 +40,9 @@ def numbers(values: Any, name: str, *, positive: bool = False, ndim: int = 1) ->
 def reachable(rates: Rates, sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
     size = len(sources)
     found = np.zeros(size + 1, bool)
-    found[breadth_first_order(_with_door(rates, sources * 1.0, np.zeros(size)), size, return_predecessors=False)] = True
+    found[
+        breadth_first_order(_with_door(rates, sources.astype(float), np.zeros(size)), size, return_predecessors=False)
+    ] = True
     return found[:size]
 
 
@@ -114,7 +116,7 @@ class MarkovChain:
     def stationary(self, start: Start | None = None) -> Vector:
         """The long-run probability of each state. `start` matters only where several classes are closed."""
         labels, closed = self._labels
-        weights = closed * 1.0
+        weights: Vector = closed.astype(float)
         if closed.sum() > 1:
             if start is None:
                 one, other = (int(np.argmax(labels == label)) for label in np.flatnonzero(closed)[:2])
@@ -122,7 +124,7 @@ class MarkovChain:
                     f"the chain has {closed.sum()} closed classes (states {one} and {other} never reach each other), "
                     "so its long run depends on where it begins; give start="
                 )
-            weights = np.bincount(labels, self._passage(start, closed[labels])[1])
+            weights = np.bincount(labels, self._passage(start, closed[labels])[1]).astype(float)
         law = np.where(np.bincount(labels)[labels] == 1, weights[labels], 0.0)
         for label in np.flatnonzero((weights > 0) & (np.bincount(labels) > 1)):
             inside = labels == label
@@ -150,7 +152,7 @@ class MarkovChain:
         return self._passage(start, self._ends(into))[1]
 
     def _ends(self, into: int | Sequence[int] | None) -> NDArray[np.bool_]:
-        ends = self._exits == 0
+        ends: NDArray[np.bool_] = self._exits == 0
         if into is not None:
             ends = np.zeros(self.size, bool)
             ends[[_state(state, self.size, "into") for state in np.atleast_1d(into).tolist()]] = True

@@ -66,7 +66,7 @@ def _by_implicit_steps(rates: Rates, law: Vector, time: float) -> Vector:
         now = law
         for _ in range(steps):
             lifted = now + (1e-100 + 0j)  # keeps the far tail from going subnormal
-            now = sum((residue * solve(lifted)).real for residue, solve in zip(residues, solvers, strict=True))
+            now = (residues @ [solve(lifted) for solve in solvers]).real
             now = now / now.sum()
         if np.abs(now - before).sum() < 1e-8:
             return np.maximum(now, 0)

@@ -141,5 +141,6 @@ class _Best:
         if fixed == len(least):
             self._offer(least)
             return
-        for least[fixed] in np.arange(least[fixed], most[fixed] + 1):
+        while least[fixed] <= most[fixed]:
             self._branch(least, fixed + 1, limit)
+            least[fixed] += 1

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ ASSUMPTION = (
     "time on the way, and the wait before its first step is unknown."
 )
 
-Piece = pd.DataFrame | Path
+Piece: TypeAlias = pd.DataFrame | Path
 
 
 def with_arrivals(logs: Logs, folder: Path | None = None) -> Logs:

@@ -12,7 +12,8 @@ from ..calendar import DAY, HOUR, WEEK, Flags, Floats, wall_clock
 from ..estimate import Estimates
 from ..estimate.capacity import Occupancy
 from ..words import counted, listing
-from .measure import Cases, Measured
+from .cases import Cases
+from .measure import Measured
 
 Verdict = Literal["holds", "strained", "fails"]
 GLIMPSES = 20_000
@@ -58,12 +59,17 @@ def check(cases: Cases, measured: Measured, rng: np.random.Generator) -> Iterato
     yield graded("A case takes one step at a time", float(overlap.mean()), 0.01, 0.1, finding)
 
     rare = np.array([one is None for one in cases.estimates])
+    rare &= (cases.waited > 0.001) | (measured.known < 0.5)  # where nobody waits, a delay is the right model
     share = float(cases.total()[rare].sum() / len(steps))
     finding = (
         f"{counted(rare.sum(), 'station')}, with {share:.1%} of the steps, could not be planned and count as delays."
     )
     yield graded(
-        "Every station is seen often enough", share, 0.02, 0.2, finding if rare.any() else "Each has enough visits."
+        "Every station is seen often enough",
+        share,
+        0.02,
+        0.2,
+        finding if rare.any() else "Each that needs servers has enough visits.",
     )
 
     share = float(1 - steps["served"].mean())
@@ -73,6 +79,11 @@ def check(cases: Cases, measured: Measured, rng: np.random.Generator) -> Iterato
     spread = float(np.average(spreads, weights=flow.loads * flow.staffed + 1e-300))
     finding = f"The number on duty at a station varies by {spread:.0%} of its mean, on average."
     yield graded("The number of servers stays the same", spread, 0.2, np.inf, finding)
+
+    busiest = int(np.argmax(flow.loads / flow.servers))
+    usage = float((flow.loads / flow.servers)[busiest])
+    finding = f"The work that reaches {cases.names[busiest]} is {usage:.0%} of what its servers can do while open."
+    yield graded("Every station keeps up", usage, np.inf if flow.population else 1, np.inf, finding)
 
     rush = max(measured.peak - 1, 0)
     finding = f"In its busiest tenth of the time, demand is {rush:.0%} or more above its mean."

@@ -16,7 +16,7 @@ CLOSE, ROUGH = 0.1, 0.3  # errors in the waits, as shares of the end-to-end time
 
 @dataclass(frozen=True)
 class Fit:
-    checks: tuple[Check, ...]
+    checks: tuple[Check, ...]  # the last is whether the formulas reproduce the waits
     doubts: tuple[Check, ...]  # those that bear on the answers
     chance: float  # by what share the log's own end-to-end time may be off
     trust: Trust
@@ -50,7 +50,7 @@ def judge(measured: Measured, checks: list[Check], seed: int) -> Fit:
     by_replay = doubted and replay_error <= CLOSE + chance * bool(flow.population)
     finding = (
         f"The formulas give {format_duration(flow.end_to_end(predicted))} from end to end, against "
-        f"{format_duration(measured.end_to_end)} in the log; station by station they are off by {formula_error:.0%} of that."
+        f"{format_duration(measured.end_to_end)} in the log; their errors add up to {formula_error:.0%} of that."
     )
     if np.isinf(formula_error):
         worst = flow.names[int(np.argmax(flow.loads / flow.servers))]

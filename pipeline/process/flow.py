@@ -150,7 +150,7 @@ class Replay:
         return REPLAYED_STEPS if self.logged.population else max(len(self.routes.station), 2000)
 
     def can_hold(self, population: int | None) -> bool:
-        return CYCLES_EACH * (population or 0) * self.routes.lengths.mean() <= 5 * REPLAYED_STEPS
+        return CYCLES_EACH * (population or 0) * float(self.routes.lengths.mean()) <= 5 * REPLAYED_STEPS
 
     def _entering(self, demand: float, rng: np.random.Generator) -> Routes:
         entries, count = self.routes.entries, len(self.routes.entries)

@@ -1,8 +1,6 @@
 """From the steps of cases to the network that they passed through."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,54 +12,12 @@ from ..calendar import Flags, Floats
 from ..estimate import Estimates, random_for
 from ..estimate.arrivals import describe_stream
 from ..estimate.bounds import Estimate
-from ..estimate.fitting import resolution
-from ..log import QueueLog
 from ..settings import Settings
+from .cases import Cases
 from .flow import REPLAYED_STEPS, Flow
 from .replay import Routes
-from .routing import Routing, Window
-from .steps import read_steps
-
-if TYPE_CHECKING:
-    from ..stages import QueuePlan
 
 BLOCKS = 20  # stretches of the log, whose differences give the errors of its means
-
-
-@dataclass(frozen=True)
-class Cases:
-    """A log's steps, with its stations numbered in the order that cases meet them."""
-
-    names: tuple[str, ...]
-    steps: pd.DataFrame
-    estimates: tuple[Estimates | None, ...]  # None for a station that could not be planned
-    window: Window
-    routing: Routing
-    stay: float  # the mean time from a case's first row to its last, cut off or not
-    members: int | None  # where each case id is a member that circulates for the whole log, their number
-    slack: float  # how far two clocks may disagree
-
-    def total(self, values: "pd.Series | None" = None) -> Floats:
-        weights = None if values is None else values.fillna(0)
-        return np.bincount(self.steps["station"], weights, len(self.names)).astype(float)
-
-    def mean(self, values: pd.Series) -> Floats:
-        """By station, over the values that are known."""
-        return np.asarray(values.groupby(self.steps["station"]).mean(), float)
-
-    @property
-    def span(self) -> float:
-        return float(self.steps["end"].max() - self.steps["arrival"].min())
-
-    @property
-    def pauses(self) -> pd.Series:
-        """The time before each step that is spent at no station."""
-        gaps = self.steps["arrival"] - self.steps["ready"]
-        return gaps.where(gaps > 1e-6, 0)
-
-    @property
-    def overlapping(self) -> pd.Series:
-        return self.steps["start"] < self.steps["ready"] - self.slack
 
 
 @dataclass(frozen=True)
@@ -77,35 +33,13 @@ class Measured:
     route_waits: Floats  # their own waits
 
 
-def read_cases(logs: Sequence[QueueLog], queues: Mapping[str, "QueuePlan"]) -> Cases:
-    steps = read_steps(logs)
-    cases = steps.groupby(steps["first"].cumsum())
-    order = (cases.cumcount() + 0.5).groupby(steps["station"]).mean().sort_values(kind="stable").index
-    names = tuple(logs[station].name for station in order)
-    steps["station"] = order.get_indexer(steps["station"])
-    stays = cases["end"].max() - cases["arrival"].min()
-    endless = stays.median() > 0.6 * np.ptp(steps["arrival"]) and cases.size().median() >= 5
-    window = Window.of(steps)
-    unit = resolution((steps["start"] - steps["start"].min()).to_numpy())
-    return Cases(
-        names=names,
-        steps=steps,
-        estimates=tuple(queues[name].estimates if name in queues else None for name in names),
-        window=window,
-        routing=Routing.of(steps, window, endless=endless),
-        stay=float(stays.mean()),
-        members=len(stays) if endless else None,
-        slack=max(unit, min(2.0, 0.01 * steps["service"].fillna(0).mean())) + 1e-6,
-    )
-
-
 def measure(cases: Cases, settings: Settings) -> Measured:
     steps, count = cases.steps, len(cases.names)
     population = cases.members or settings.population
     given = np.array([one.service.mean.value if one else 0.0 for one in cases.estimates])  # for logs that lack it
     work = steps["service"].fillna(pd.Series(given[steps["station"]] * steps["served"]))
     service, waits, known = cases.mean(work), cases.mean(steps["wait"]), cases.mean(steps["wait"].notna())
-    servers = _servers(cases, known, population, settings)
+    servers = np.where(service > 0, _servers(cases, known, population, settings), np.inf)
     staffed = np.isfinite(servers)
 
     begins, thinking, pauses = steps["first"], np.zeros(count, bool), cases.pauses
@@ -121,8 +55,8 @@ def measure(cases: Cases, settings: Settings) -> Measured:
     added = (steps["start"] + work - steps["ready"].mask(begins).fillna(steps["arrival"])).clip(0)
     added *= ~thinking[steps["station"]]
     end_to_end = float(visits @ cases.mean(added))
-    think = float(pauses[begins & ~steps["first"]].mean()) if cases.members else 0.0
-    if population and not cases.members:
+    think = 0.0
+    if population and not thinking.any() and (not cases.members or pauses[begins].sum() > 0.02 * work.sum()):
         think = _think_time(population, rates.sum(), end_to_end)
 
     entry_cv = np.ones(count)
@@ -145,18 +79,18 @@ def measure(cases: Cases, settings: Settings) -> Measured:
         population=population,
     )
     block = pd.qcut(steps["arrival"].rank(method="first"), BLOCKS, labels=False)
-    noise = float(added.groupby(block).mean().sem() * visits.sum())
+    # The stretches of a short log are too alike, so the error is at least that of counting its cases.
+    noise = max(float(added.groupby(block).mean().sem() * visits.sum()), 1.5 * end_to_end / begins.sum() ** 0.5)
     fitted = clock.demand.rate(clock.grid)
-    peak = np.quantile(fitted, 0.9, weights=clock.exposure, method="inverted_cdf") / np.average(
-        fitted, weights=clock.exposure
-    )
+    peak = np.quantile(fitted, 0.9, weights=clock.exposure, method="inverted_cdf")
+    peak /= np.average(fitted, weights=clock.exposure)
     routes, route_waits = _latest_routes(steps.assign(service=work, pause=pauses), begins, count)
     return Measured(flow, entry_rates, waits, known, end_to_end, noise, float(peak), routes, route_waits)
 
 
 def _servers(cases: Cases, known: Floats, population: int | None, settings: Settings) -> Floats:
     """Today's servers. A station is a pure delay if it is rare, if the user says so, or if nothing shows a limit."""
-    waited = cases.mean(cases.steps["wait"] > cases.slack)
+    waited = cases.waited
     servers = np.full(len(cases.names), np.inf)
     for station, (name, one) in enumerate(zip(cases.names, cases.estimates, strict=True)):
         if one is None or name in settings.unlimited:

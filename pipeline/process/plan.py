@@ -17,10 +17,11 @@ from ..settings import Settings
 from ..system import planned_service
 from . import sentences
 from .allocate import Found
+from .cases import Cases, read_cases
 from .checks import check
 from .fit import CLOSE, Fit, judge
 from .flow import Flow
-from .measure import Cases, Measured, measure, read_cases
+from .measure import Measured, measure
 from .questions import Allocator, Outcome, Row, against_population, savings, scenarios, whole
 from .result import ProcessPlan, published
 from .sources import plan_sources
@@ -51,7 +52,7 @@ def plan_process(logs: Logs, queues: Sequence["QueuePlan"], settings: Settings) 
     is_network = 1 < len(stations) <= MAX_STATIONS and any(log.name in planned for log in stations)
     if is_network:
         _check_names([log.name for log in stations], settings)
-    cases = read_cases(stations, planned) if stations else None
+    cases = read_cases(stations, planned, settings.population) if stations else None
     if cases and is_network and len(cases.names) > 1 and any(cases.estimates) and not cases.steps["first"].all():
         return _plan_network(cases, settings)
 
@@ -60,7 +61,7 @@ def plan_process(logs: Logs, queues: Sequence["QueuePlan"], settings: Settings) 
     for key in (*_NETWORK_OPTIONS, *(() if finite else ("end_to_end", "think_time"))):
         if getattr(settings, key):
             raise InputError(
-                f"the option {key} needs cases that pass between 2 and {MAX_STATIONS} stations, which this log does not "
+                f"the option {key} needs cases that pass through 2 to {MAX_STATIONS} stations, which this log does not "
                 "show; drop it, or name the columns with --column case=NAME --column queue=NAME"
             )
     if finite:
@@ -75,7 +76,8 @@ def plan_process(logs: Logs, queues: Sequence["QueuePlan"], settings: Settings) 
             f"The same {cases.members:,} cases keep coming back for the whole log. If they are all there are, give "
             f"--population {cases.members}: those who wait then make no new calls, and fewer servers may do."
         )
-    return ProcessPlan("open", "none", published(routing=routing), (), tuple(warnings))
+    notes = (f"Cases with one step only: {cases.one_step:,}.",)
+    return ProcessPlan("open", "none", published(routing=routing), (), tuple(warnings), notes)
 
 
 def _check_names(names: list[str], settings: Settings) -> None:
@@ -105,13 +107,12 @@ def _plan_network(cases: Cases, settings: Settings) -> ProcessPlan:
         said = (*answers.sentences, *sentences.standing(measured, fit, bottleneck), *answers.what_ifs)
         warnings = (*answers.warnings, *sentences.failures(fit.doubts, "strained"))
 
-    one_step = int((cases.steps["first"] & cases.steps["last"]).sum())
     summary = {
         "kind": "closed" if flow.population else "open",
         "trust": fit.trust,
         "basis": fit.basis,
         "cases": cases.steps["first"].sum(),
-        "one_step_cases": one_step,
+        "one_step_cases": cases.one_step,
         "overlapping_steps": cases.overlapping.sum(),
         "rare_stations": sum(one is None for one in cases.estimates),
         "population": flow.population,
@@ -130,7 +131,7 @@ def _plan_network(cases: Cases, settings: Settings) -> ProcessPlan:
         assumptions=map(asdict, fit.checks),
         **answers.tables,
     )
-    notes = tuple(sentences.notes(cases, measured, one_step))
+    notes = tuple(sentences.notes(cases, measured))
     return ProcessPlan("closed" if flow.population else "open", fit.trust, tables, said, warnings, notes, answers.met)
 
 
@@ -184,6 +185,10 @@ def _answer(flow: Flow, fit: Fit, settings: Settings) -> Answers:
         outcome = Outcome.of(solver, flow, found.servers)
         record(question, outcome, found.optimal)
         answers.sentences.append(f"{opening} {sentences.allocation(outcome, today)}.")
+        if target and question == "target" and outcome.time * (1 + fit.chance) > target:
+            answers.sentences[-1] += (
+                f" That is a close call: the log fixes times only to about {max(fit.chance, 0.01):.0%}."
+            )
 
     record("today", today, None)
     if target:

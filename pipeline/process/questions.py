@@ -133,7 +133,7 @@ class Allocator:
 def savings(solver: Solver, today: Outcome) -> Floats:
     """What one more server at each station takes off the end-to-end time."""
     flow, saved = today.flow, np.full(len(today.servers), np.nan)
-    if np.isfinite(today.time):
+    if flow.population or np.nanmax(today.utilization) < 1:
         for station in np.flatnonzero(flow.staffed):
             saved[station] = today.time - solver.time(flow, today.servers + (np.arange(len(saved)) == station))
     return saved

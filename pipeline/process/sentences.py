@@ -7,10 +7,11 @@ import numpy as np
 from ...models.units import format_duration
 from ..calendar import DAY, HOUR, Floats
 from ..words import counted, listing
+from .cases import Cases
 from .checks import Check
 from .fit import Fit
 from .flow import Flow
-from .measure import Cases, Measured
+from .measure import Measured
 from .questions import Outcome, Scenario
 
 
@@ -29,18 +30,22 @@ def failures(checks: Sequence[Check], verdict: str) -> Iterator[str]:
 
 def unexplained(cases: Cases, measured: Measured, fit: Fit, bottleneck: int) -> Iterator[str]:
     failed = sum(one.verdict == "fails" for one in fit.checks)
+    verdict = "No steady-state network explains this log"
+    if fit.checks[-1].verdict != "fails":
+        verdict = "The network model cannot be trusted on this log"
     yield (
-        f"No steady-state network explains this log: it breaks {failed} of the model's {len(fit.checks)} assumptions. "
+        f"{verdict}: it breaks {failed} of the model's {len(fit.checks)} assumptions. "
         "So no allocation of servers is given, and the staffing of single stations is not to be relied on either."
     )
     if not cases.members:
         cut = f", or about {format_duration(measured.end_to_end)} if those near its ends were cut off"
-        differs = abs(measured.end_to_end - cases.stay) > 0.05 * cases.stay
+        differs = measured.end_to_end > max(1.05 * cases.stay, 0.05 * cases.span)
         yield f"The log's cases take {format_duration(cases.stay)} from end to end on average{cut * differs}."
     waited = cases.total(cases.steps["wait"])
     if waited.any():
+        share = waited.sum() / (waited.sum() + cases.steps["service"].sum())
         yield (
-            f"Waiting is {waited.sum() / (waited.sum() + cases.steps['service'].sum()):.0%} of the time at stations, and "
+            f"Waiting is {share:.0%} of the time at stations, and "
             f"the largest part of it ({waited[bottleneck] / waited.sum():.0%}) is for {cases.names[bottleneck]}. "
             "That is where to look, but the log cannot show that more servers would help there."
         )
@@ -48,15 +53,17 @@ def unexplained(cases: Cases, measured: Measured, fit: Fit, bottleneck: int) -> 
 
 def standing(measured: Measured, fit: Fit, bottleneck: int) -> Iterator[str]:
     flow = measured.flow
-    yield f"The bottleneck is {flow.names[bottleneck]}, whose servers are {(flow.loads / flow.servers)[bottleneck]:.0%} busy."
+    usage = (flow.loads / flow.servers)[bottleneck]
+    yield f"The bottleneck is {flow.names[bottleneck]}, whose load is {usage:.0%} of its capacity."
     replayed = f"A replay of the log's cases gives {format_duration(flow.end_to_end(fit.replayed))}"
     unseen = ", with the waits that the log does not show" if (measured.known[flow.staffed] < 0.9).any() else ""
     predicted = flow.end_to_end(fit.predicted)
+    formulas = f"predict {format_duration(predicted)}{unseen}" if np.isfinite(predicted) else "have no steady state"
     subject = f"With {counted(flow.population, 'member')}, a cycle" if flow.population else "A case"
     span = f"besides {format_duration(flow.away)} away" if flow.away else "from end to end"
     yield (
         f"{subject} takes {format_duration(measured.end_to_end)} {span} in the log, at {per_time(flow.rate)}; "
-        f"{f'the formulas predict {format_duration(predicted)}{unseen}' if np.isfinite(predicted) else 'the formulas fail'}."
+        f"the formulas {formulas}."
     )
     if fit.basis == "replay":
         yield f"{replayed}. That takes less for granted, so the answers come from replays."
@@ -81,21 +88,23 @@ def allocation(outcome: Outcome, today: Outcome) -> str:
     changes = {today.flow.names[i]: outcome.servers[i] - today.servers[i] for i in staffed}
     moves = [f"{change:+.0f} at {name}" for name, change in changes.items() if change]
     moves = [*moves[:6], f"changes at {len(moves) - 6} more"] if len(moves) > 7 else moves
-    return f"{counted(outcome.total, 'server')} ({listing(moves) or 'placed as today'}), for {format_duration(outcome.time)}"
+    placed = listing(moves) or "placed as today"
+    return f"{counted(outcome.total, 'server')} ({placed}), for {format_duration(outcome.time)}"
 
 
 def next_server(today: Outcome, saved: Floats) -> Iterator[str]:
-    if np.isinf(today.time):
-        yield f"With today's servers, {_overloaded(today)} cannot keep up with the demand that is planned for."
+    if overloaded := _overloaded(today):
+        yield f"With today's servers, {overloaded} cannot keep up with demand, so the next must go there."
     elif np.nanmax(saved) > 0.001 * today.time:
         best = int(np.nanargmax(saved))
-        yield f"The next server should go to {today.flow.names[best]}, where it saves each case {format_duration(saved[best])}."
+        name = today.flow.names[best]
+        yield f"The next server should go to {name}, where it saves each case {format_duration(saved[best])}."
     else:
         yield "One more server would save next to nothing at any station."
 
 
 def what_ifs(scenarios: Sequence[Scenario], named: bool) -> Iterator[str]:
-    """The first growth and the first that overloads; each speed that the user named, or else the one that helps most."""
+    """The first growth and the first that overloads; each speed that the user named, or else the best one."""
     growth = [one for one in scenarios if one.station is None]
     speeds = [one for one in scenarios if one.station is not None]
     breaking = [one for one in growth if np.nanmax(one.outcome.utilization) >= 1]
@@ -111,17 +120,20 @@ def _overloaded(outcome: Outcome) -> str:
     return listing([name for name, full in zip(outcome.flow.names, over, strict=True) if full])
 
 
-def notes(cases: Cases, measured: Measured, one_step: int) -> Iterator[str]:
+def notes(cases: Cases, measured: Measured) -> Iterator[str]:
     flow = measured.flow
+    if cases.unread:
+        yield f"The process is measured on the latest {len(cases.steps):,} steps; {cases.unread:,} came before them."
     if cases.members:
+        when = ", after time away" if flow.think else ""
         yield (
             f"The {cases.members:,} case ids stay for the whole log, so they are taken as the members of a closed "
-            f"network. A cycle begins at {flow.names[int(flow.entry.argmax())]}{', after time away' * (flow.think > 0)}."
+            f"network. A cycle begins at {flow.names[int(flow.entry.argmax())]}{when}."
         )
     elif late := int((cases.steps["end"] > cases.window.stop).sum()):
-        yield f"The last {counted(late, 'step')} of the log do not count towards routing, as their cases may have gone on."
-    if one_step:
-        yield f"{counted(one_step, 'case')} had one step only."
+        yield f"Routing leaves out the last {counted(late, 'step')}, whose cases may have gone on after the log ends."
+    if cases.one_step:
+        yield f"{counted(cases.one_step, 'case')} had one step only."
     rare = [name for name, one in zip(cases.names, cases.estimates, strict=True) if one is None]
     if rare:
         yield f"These stations could not be planned, and keep the times that they had: {listing(rare[:20])}."

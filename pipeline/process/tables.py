@@ -6,7 +6,10 @@ _STATION: Table = {"queue": ("string", "the station")}
 _OUTCOME: Table = {
     "servers": ("int", "at the station; null for a pure delay"),
     "utilization": ("float", "busy share of a server; 1 or more is overload"),
-    "mean_wait_seconds": ("float", "of one visit; infinite in overload"),
+    "mean_wait_seconds": (
+        "float",
+        "of one visit; in overload infinite, or by replay as long as the day or the log allows",
+    ),
     "end_to_end_seconds": ("float", "the mean for a case, the same in each station's row"),
     "throughput_per_hour": ("float", "cases through the whole process"),
 }
