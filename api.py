@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .pipeline.backtest import Backtest
 
 T = TypeVar("T")
-Log = str | os.PathLike[str] | pd.DataFrame
+Log: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Progress = Callable[[str, float, float], None]  # what is being done, how much of it is done, and of how much
 
 
@@ -50,8 +50,12 @@ class Runner:
         outcomes: list[stages.QueuePlan | Failure] = []
         for log in logs.queues:
             self.progress("Planning queues", len(outcomes), len(logs.queues))
-            outcomes.append(stages.plan_queue(log, period, settings))
+            outcomes.append(stages.plan_queue(log, period, settings, self.queue_step(log.name)))
         return outcomes
+
+    def queue_step(self, name: str) -> stages.Step:
+        """What calls the stages of one queue."""
+        return self.step
 
     def read(self, logs: Sequence[Log], settings: Settings, folder: Path, keep: bool = False) -> Logs:
         if not logs:

@@ -12,6 +12,7 @@ import typer
 from ..errors import InputError
 from ..models.units import parse_duration, parse_share, spell_duration
 from ..pipeline.settings import Settings
+from ..pipeline.settings.fields import Options
 from ..pipeline.settings.load import flag, kind, load
 from ..pipeline.settings.planning import Period, Planning
 from ..pipeline.settings.process import Process
@@ -20,7 +21,7 @@ from ..pipeline.settings.running import Running
 
 Command = Callable[..., None]
 
-PANELS = {
+PANELS: dict[str, type[Options]] = {
     "What to plan for": Planning,
     "The period": Period,
     "Reading the logs": Reading,

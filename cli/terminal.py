@@ -45,7 +45,8 @@ def progress() -> Iterator[Callable[[str, float, float], None]]:
 
     words = TextColumn("{task.description}", markup=False)
     columns = SpinnerColumn(), words, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, refresh_per_second=4, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Starting", total=None)
 
         def show(what: str, done: float, total: float) -> None:

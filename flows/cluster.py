@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -14,7 +15,7 @@ from typing import Any
 
 from distributed import KilledWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from ..api import Progress
 from ..errors import InputError
@@ -39,6 +40,7 @@ class ClusterRunner(TaskRunner):
     def __init__(self, dask: DaskTaskRunner, progress: Progress) -> None:
         super().__init__(progress)
         self.dask = dask
+        self.client: Any = dask.client
         self.context = copy_context()  # the flow's; within a task, Prefect would send that task's arguments too
 
     def plan_queues(self, logs: Logs, period: Grid, settings: Settings) -> list[QueuePlan | Failure]:
@@ -51,7 +53,7 @@ class ClusterRunner(TaskRunner):
                 yield self._result(future)
         finally:
             # Else Dask would do finished work again when the worker that holds its result dies.
-            self.dask.client.cancel([future.wrapped_future for future in futures])
+            self.client.cancel([future.wrapped_future for future in futures])
 
     def _result(self, future: Any) -> Any:
         while True:
@@ -69,7 +71,7 @@ class ClusterRunner(TaskRunner):
 
     def wait_for_a_worker(self) -> None:
         deadline = time.monotonic() + WORKER_TIMEOUT
-        while not self.dask.client.nthreads():
+        while not self.client.nthreads():
             if time.monotonic() > deadline:
                 raise InputError(f"the Dask cluster has had no workers for {WORKER_TIMEOUT} s; start some")
             self.progress("Waiting for a Dask worker", 0, 0)
@@ -98,8 +100,9 @@ def on_cluster(settings: Settings, progress: Progress) -> Iterator[ClusterRunner
         try:
             yield runner
         finally:
-            with suppress(OSError):
-                client.run(_in_thread, send_records, on_error="ignore")
+            if not isinstance(sys.exception(), KeyboardInterrupt):
+                with suppress(OSError):
+                    client.run(_in_thread, send_records, on_error="ignore")
 
 
 @contextmanager

@@ -6,9 +6,8 @@ from functools import partial
 from math import ceil
 from typing import Any, TypeVar
 
-from prefect import Task, task
+from prefect import State, Task, task
 from prefect.cache_policies import NONE
-from prefect.states import State
 
 from ..api import Progress, Runner, unseen
 from ..pipeline import stages
@@ -21,7 +20,6 @@ T = TypeVar("T")
 Job = tuple[Task[Any, Any], Callable[[], Any]]
 
 RETRY_DELAYS = [1.0, 3.0]
-FEW_QUEUES = 12  # up to here, each stage of each queue is a task
 MOST_TASKS = 100  # a task costs a tenth of a second, so more files or queues than this go in batches
 _RETRIED = "It was tried again, in vain."
 PROGRESS: ContextVar[Progress] = ContextVar("progress", default=unseen)  # since a flow's parameters must be JSON
@@ -46,7 +44,8 @@ def _is_passing(task: Any, run: Any, state: State[Any]) -> bool:
     )
 
 
-def as_task(name: str, subject: str = "") -> Task[Any, Any]:
+def _task(function: Any, subject: str) -> Task[Any, Any]:
+    name = getattr(function, "func", function).__name__.replace("_", " ")
     label = f"{name}: {subject}" if subject else name
     return task(
         name=name,
@@ -59,8 +58,9 @@ def as_task(name: str, subject: str = "") -> Task[Any, Any]:
     )(_perform)
 
 
-def _name(function: Any) -> str:
-    return str(getattr(function, "func", function).__name__).strip("_").replace("_", " ")
+def _run_task(subject: str, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> T:
+    result: T = _task(function, subject)(partial(function, *args, **kwargs))
+    return result
 
 
 def _each(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
@@ -70,42 +70,39 @@ def _each(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
 class TaskRunner(Runner):
     """Runs each stage as a task, in this process."""
 
-    few_queues = FEW_QUEUES
+    few_queues = 12  # up to here, each stage of each queue is a task; beyond, each queue
 
     def step(self, function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
-        return self._step("", function, *args, **kwargs)
+        return _run_task("", function, *args, **kwargs)
 
-    def _step(self, subject: str, function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
-        result: T = as_task(_name(function), subject)(partial(function, *args, **kwargs))
-        return result
+    def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        return self._spread("Reading", function, [(job.file.name, job) for job in items])
 
     def plan_queues(self, logs: Logs, period: Grid, settings: Settings) -> list[stages.QueuePlan | Failure]:
-        if len(logs.queues) > self.few_queues:
-            return self.map(partial(stages.plan_queue, period=period, settings=settings), logs.queues)
-        outcomes: list[stages.QueuePlan | Failure] = []
-        for log in logs.queues:
-            self.progress("Planning queues", len(outcomes), len(logs.queues))
-            outcomes.append(stages.plan_queue(log, period, settings, step=partial(self._step, log.name)))
-        return outcomes
+        if len(logs.queues) <= self.few_queues:
+            return super().plan_queues(logs, period, settings)
+        plan_queue = partial(stages.plan_queue, period=period, settings=settings)
+        return self._spread("Planning queues", plan_queue, [(log.name, log) for log in logs.queues])
+
+    def queue_step(self, name: str) -> stages.Step:
+        return partial(_run_task, name)
 
     def perform(self, jobs: Sequence[Job]) -> Iterator[Any]:
         """The jobs' results, in order."""
         return (job(work) for job, work in jobs)
 
-    def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-        name, items = _name(function), list(items)
-        size = ceil(len(items) / MOST_TASKS) or 1
+    def _spread(self, what: str, function: Callable[[Any], T], named: Sequence[tuple[str, Any]]) -> list[T]:
+        size = ceil(len(named) / MOST_TASKS) or 1
         jobs = []
-        for first in range(0, len(items), size):
-            batch = items[first : first + size]
-            named = getattr(batch[0], "file", batch[0])  # a file to read, or a queue
-            subject = named.name + f" and {len(batch) - 1} more" * (len(batch) > 1)
-            jobs.append((as_task(name, subject), partial(_each, function, batch)))
+        for first in range(0, len(named), size):
+            names, batch = zip(*named[first : first + size], strict=True)
+            subject = names[0] + f" and {len(batch) - 1} more" * (len(batch) > 1)
+            jobs.append((_task(function, subject), partial(_each, function, batch)))
         results: list[T] = []
         try:
             for batch_results in self.perform(jobs):
                 results += batch_results
-                self.progress(name.capitalize(), len(results), len(items))
+                self.progress(what, len(results), len(named))
         except Exception as error:
             error.add_note(_RETRIED)
             raise

@@ -3,7 +3,7 @@
 import glob
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from types import UnionType
@@ -126,7 +126,7 @@ def _beside(config: Path, table: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
-def _validated(values: dict[str, Any], where: str, flags: Iterable[str] = ()) -> Settings:
+def _validated(values: dict[str, Any], where: str, flags: Container[str] = ()) -> Settings:
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
