@@ -22,8 +22,12 @@ _SYSTEM, _QUESTION = "The system", "Questions"
 _UNIT = re.compile(r"\d\s*(?:/|per\b|:|(?![eE][+-]?\d)[a-zA-Zµμ])")
 
 
-def _option(words: str, metavar: str | None, panel: str = _SYSTEM) -> Any:
+def _option(words: str, metavar: str, panel: str = _SYSTEM) -> Any:
     return typer.Option(help=words, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def _flag(name: str, words: str) -> Any:
+    return typer.Option(name, help=words, rich_help_panel=_QUESTION)
 
 
 def solve(
@@ -48,7 +52,7 @@ def solve(
         list[str] | None,
         _option("Repeatable. Finds c or K if it is a letter, or else a missing arrival rate.", "T", _QUESTION),
     ] = None,
-    highest_rate: Annotated[bool, _option("Find the rate, taking --interarrival as a shape.", None, _QUESTION)] = False,
+    highest_rate: Annotated[bool, _flag("--highest-rate", "Find the rate, taking --interarrival as a shape.")] = False,
     within: Annotated[
         list[str] | None, _option("Repeatable. Also show the service level at this time.", "D", _QUESTION)
     ] = None,
@@ -58,7 +62,7 @@ def solve(
     wait_cost: Annotated[float, _option("Of one customer waiting for an hour.", "X", _QUESTION)] = 0.0,
     loss_cost: Annotated[float, _option("Of a customer who is blocked or gives up.", "X", _QUESTION)] = 0.0,
     shrinkage: Annotated[str | None, _option("Paid time not spent serving, such as 30%.", "SHARE", _QUESTION)] = None,
-    fractional: Annotated[bool, _option("Also give the c that is found as a real number.", None, _QUESTION)] = False,
+    fractional: Annotated[bool, _flag("--fractional", "Also give the c that is found as a real number.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in seconds and shares of 1.")] = False,
 ) -> None:
     """Solve a queue or a network, or find the servers, the room or the highest rate for a target."""

@@ -143,7 +143,7 @@ def _parse(text: str) -> Distribution:
     position = 0
     while position < len(body):
         found = argument.match(body, position)
-        key = found and (found[1] or (keys[0] if len(keys) == 1 else None))
+        key = found and (found[1] or (keys[0] if keys[1:] in ([], ["weights"]) else None))
         if not found or not key or key in arguments:
             raise misread
         items = [item.strip(" \t\n'\"") for item in (found[3] or found[2]).split(",")]
@@ -163,7 +163,9 @@ def _numbers(name: str, given: Any, read: Callable[[str], float] = parse_duratio
         items = np.asarray(given)
         if items.dtype.kind == "m":
             items = items / np.timedelta64(1, "s")
-        numbers = np.array([read(str(item)) for item in items] if items.dtype.kind in "OU" else items, dtype=float)
+        if items.dtype.kind in "OU" and items.ndim == 1:
+            items = np.array([read(str(item)) for item in items])
+        numbers = items.astype(float)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except (TypeError, ValueError):

@@ -80,6 +80,9 @@ def mixed_terms(log_weights: Array, first: Array, slope: Array, most: float) -> 
             terms = log_term(n, first[rows, None], slope[rows, None])
         else:
             terms = n * np.log(np.maximum(first[rows, None], 1e-300)) - special.gammaln(n + 1)
-        result[n] = np.logaddexp(result[n], special.logsumexp(terms + log_weights[rows, None], axis=0))
+        terms += log_weights[rows, None]
+        peak = np.maximum(terms.max(axis=0), -1e300)
+        with np.errstate(divide="ignore"):
+            result[n] = np.logaddexp(result[n], peak + np.log(np.exp(terms - peak).sum(axis=0)))
         start = rows.stop
     return result

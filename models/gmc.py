@@ -13,6 +13,7 @@ from .positions import phased_wait
 from .quantities import Array, Count, Time
 from .result import Queue
 from .system import System
+from .variability import condensed
 
 MOST_STATES = 1_000_000
 _CHUNK = 2048
@@ -25,7 +26,7 @@ class GMcQueue(Queue):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         assert system.interarrival is not None
-        self._gaps, self._service_rate = system.interarrival, 1 / system.service.mean()
+        self._gaps, self._service_rate = condensed(system.interarrival, 100), 1 / system.service.mean()
         top = self._highest()
         geometric = top == self.servers and system.places == math.inf
         ratio = self.sigma if geometric else 0.0

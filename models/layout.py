@@ -1,6 +1,7 @@
 """A network from its description: named stations with units, as a TOML file holds them."""
 
 import difflib
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ _STATION_KEYS = {
     "closed": (*_COMMON, "servers", "next"),
     "line": (*_COMMON, "waiting_room"),
 }
+_NETWORKS: dict[str, Any] = {"open": OpenNetwork, "closed": ClosedNetwork, "line": BlockingLine}
 
 
 @dataclass(frozen=True)
@@ -52,22 +54,29 @@ class Layout:
 
         each(lambda station: _check_keys(station, _STATION_KEYS[kind], f"a station of this {kind} network"))
         rates, cvs = zip(*each(lambda station: _service(station, kind)), strict=True)
+        given: dict[str, Any] = {"service_rates": rates}
         if kind == "line":
-            rooms = each(lambda station: station.get("waiting_room", 0))
-            rate = parse_rate(table["arrival_rate"])
-            return cls(names, BlockingLine(arrival_rate=rate, service_rates=rates, waiting_rooms=rooms))
-        servers, routing = each(lambda station: station.get("servers", 1)), each(lambda station: _row(station, names))
+            given["arrival_rate"] = parse_rate(table["arrival_rate"])
+            given["waiting_rooms"] = each(lambda station: station.get("waiting_room", 0))
+        else:
+            given["servers"] = each(lambda station: station.get("servers", 1))
+            given["routing"] = each(lambda station: _row(station, names))
+        if kind == "open":
+            given["external_rates"] = each(lambda station: parse_rate(station.get("arrival_rate", 0)))
+            given["service_cvs"] = cvs
         if kind == "closed":
-            routes = routing if any(map(any, routing)) else None
-            size = table["population"]
-            return cls(names, ClosedNetwork(population=size, service_rates=rates, servers=servers, routing=routes))
-        arrivals = each(lambda station: parse_rate(station.get("arrival_rate", 0)))
-        return cls(
-            names,
-            OpenNetwork(
-                external_rates=arrivals, service_rates=rates, servers=servers, routing=routing, service_cvs=cvs
-            ),
-        )
+            given["population"] = table["population"]
+            if not any(map(any, given["routing"])):
+                del given["routing"]  # which makes it a cycle
+
+        def name_of(number: re.Match[str]) -> str:
+            return repr(names[int(number[0])]) if int(number[0]) < len(names) else number[0]
+
+        try:
+            return cls(names, _NETWORKS[kind](**given))
+        except InputError as error:  # the constructors know stations only by number
+            named = re.sub(r"(?<=station )\d+|(?<=\[)\d+(?=\])", name_of, str(error))
+            raise InputError(named) from None
 
     def summary(self) -> dict[str, Any]:
         """The measures of the whole, with those of each station under "stations"."""

@@ -37,7 +37,8 @@ class BirthDeathQueue(Queue):
         self._joiners = _count(logs, sources * joining, ratio, endless) if joining[0] else Count([1])
         beyond = seen.sf(found[-1])
         self.p_block = min(float(seen.pmf(found) @ (1 - joining) + beyond * (1 - joining[-1])), 1.0)
-        self._p_join = float(seen.pmf(found) @ joining + beyond * joining[-1])
+        joins = float(seen.pmf(found) @ joining + beyond * joining[-1])
+        self._p_join = min(joins, 1.0) if self.p_block else 1.0
         self.arrival_rate = system.rate * float(self.in_system.pmf(found) @ sources + beyond)
         self.p_wait = self._joiners.sf(self.servers - 1)
         self._times = times = self._follow()
@@ -75,6 +76,15 @@ class BirthDeathQueue(Queue):
         patience, waiting = self.system.patience, np.maximum(present - self.servers, 0)
         return (present - waiting) * self._service_rate + (waiting / patience.mean() if patience else 0)
 
+    def _steps(self, found: Array) -> Array:
+        """The logarithm of the weight of one more than each count, over its own."""
+        system = self.system
+        births = (
+            system.rate * system.joining(found) * (system.population - found if system.population < math.inf else 1)
+        )
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(births / self._deaths(found + 1)))
+
     def _weigh(self) -> tuple[Array, float]:
         """The log weights of 0, 1, ... present, and the ratio that holds from the last one on."""
         system = self.system
@@ -83,15 +93,13 @@ class BirthDeathQueue(Queue):
         geometric = system.most == math.inf and not system.patience and not callable(system.join)
         last = self.servers if general else max(self.servers, listed) if geometric else system.most
         limit = MOST_RULE_STATES if callable(system.join) else MOST_STATES
+        if last > limit and not system.join and limit * self._steps(np.array([float(limit)]))[0] > -NEGLIGIBLE:
+            system.check_size(last)  # the steps only fall, so there is still weight at the limit
         steps = np.empty(0)
         while True:
             found = np.arange(len(steps), min(last, max(4 * len(steps), listed, 1024), limit), dtype=float)
-            births = system.rate * system.joining(found)
-            if system.population < math.inf:
-                births *= system.population - found
-            with np.errstate(divide="ignore"):
-                steps = np.append(steps, np.log(births / self._deaths(found + 1)))
-            if not births.all():
+            steps = np.append(steps, self._steps(found))
+            if steps.min() == -np.inf:
                 return _accumulate(steps[: np.argmax(steps == -np.inf)]), 0.0
             logs = _accumulate(steps)
             if len(steps) == last:

@@ -116,7 +116,7 @@ class _Present(Whole):
 
 def events_during(law: Distribution, rate: float, size: int) -> tuple[Array, Array]:
     """For the number N of Poisson events in a time with this law: P(N > k) and the mean of (N - k)+, for k < size."""
-    ends = 2.0 ** -np.arange(1, 52)
+    law, ends = condensed(law, 100), 2.0 ** -np.arange(1, 52)
     reach = min(size + 12 * math.sqrt(size) + 40, rate * law.ppf(1))
     marks = rate * np.r_[law.knots, law.ppf(np.r_[ends, np.linspace(0.05, 0.95, 37), 1 - ends])]
     marks = np.r_[marks, np.arange(0, math.sqrt(reach) + 1, 0.7) ** 2, rate * law.mean() * 1.5 ** np.arange(-30, 60)]

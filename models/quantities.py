@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
+from .units import parse_duration
 
 Array = NDArray[np.float64]
 Values = Any  # a float for a number given, an array for an array
@@ -91,7 +92,7 @@ class Quantity(ABC):
 
     @staticmethod
     def _probability(function: Callable[[Array], Array], x: ArrayLike, *, below: float, above: float) -> Values:
-        points = np.asarray(x, dtype=float)
+        points = np.asarray(parse_duration(x) if isinstance(x, str) else x, dtype=float)
         if np.isnan(points).any():
             raise InputError("a probability was asked for at NaN: give a number")
         result = np.where(points < 0, below, above)

@@ -39,8 +39,8 @@ def servers_needed(
     and `interarrival` give other laws (beside a rate, only their shape). With `shrinkage` the answer is staff.
     With `fractional` it is the real number at which the targets are just met, for adding up many small queues.
 
-    >>> servers_needed([0, 0.05, 1], service_rate=1 / 180, target="80% in 20s").tolist()
-    [0, 13, 190]
+    >>> servers_needed([0, 0.1, 1], service_rate=1 / 180, target="80% in 20s").tolist()
+    [0, 22, 188]
     """
     targets = read_targets(target)
     if service is None and service_rate is None:

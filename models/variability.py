@@ -111,11 +111,11 @@ def later_terms(service: Distribution, load: Array | float, s: Numbers) -> Numbe
     return np.asarray((1 - (1 - load) * residual**2 / (1 - load * residual)) / s)
 
 
-def condensed(law: Distribution) -> Distribution:
-    """Many samples as a few hundred values: two for each narrow band, with that band's mean and variance."""
-    if not isinstance(law, Discrete) or len(law.values) <= 256:
+def condensed(law: Distribution, bands: int = 10) -> Distribution:
+    """Many samples as few values: two for each of `bands` to a factor of e, with that band's mean and variance."""
+    if not isinstance(law, Discrete) or len(law.values) <= 25 * bands:
         return law
-    band = np.unique(np.floor(10 * np.log(law.values / law.mean() + 0.01)), return_inverse=True)[1]
+    band = np.unique(np.floor(bands * np.log(law.values / law.mean() + 0.01)), return_inverse=True)[1]
     weights = np.bincount(band, law.weights)
     means = np.bincount(band, law.weights * law.values) / weights
     spreads = np.minimum(np.sqrt(np.bincount(band, law.weights * (law.values - means[band]) ** 2) / weights), means)

@@ -1,0 +1,113 @@
+import json
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+CALLS = ("--arrival-rate", "360/h", "--service", "3min")
+CLINIC = """
+[[station]]
+name = "desk"
+arrival_rate = "6/h"
+service = "5min"
+next = { doctor = "50%" }
+
+[[station]]
+name = "doctor"
+service_rate = "4/h"
+"""
+
+
+@pytest.fixture
+def answer(command):
+    def run(*arguments):
+        result = command("solve", *arguments, "--json")
+        assert (result.status, result.err) == (0, "")
+        return json.loads(result.out, parse_constant=pytest.fail)
+
+    return run
+
+
+def test_the_table_uses_the_units_given(command):
+    result = command("solve", "M/M/6/10", "--arrival-rate", "60/h", "--service", "6min")
+    words = " ".join(result.out.split())
+    assert result.status == 0
+    assert all(part in words for part in ("exact", "throughput 52.28/h", "turned away 12.9%", "mean wait 88.6 s"))
+    plain = command("solve", "M/M/6/10", "--arrival-rate", "6e1", "--service-rate", "10").out
+    assert "mean wait 0.0246 " in " ".join(plain.split())
+
+
+def test_what_is_left_open_is_found(answer):
+    servers = answer("M/M/c", *CALLS, "--target", "80% in 20s", "--shrinkage", "30%", "--fractional")
+    assert (servers["servers"], servers["staff"], servers["targets"][0]["met"]) == (22, 32, True)
+    assert 21 < servers["fractional_servers"] < 22
+    assert (
+        answer("M/M/1/K", "--arrival-rate", 1, "--service-rate", 2, "--target", "blocking <= 1%")["waiting_room"] == 5
+    )
+    assert answer("M/M/1", "--service", "1s", "--target", "mean response <= 4s")["arrival_rate"] == approx(0.75)
+    cheapest = answer("M/M/c", *CALLS, "--server-cost", 20, "--wait-cost", 60)
+    assert cheapest["cost"] == approx(20 * cheapest["servers"] + 60 * cheapest["mean_in_queue"])
+
+
+def test_a_line_per_server_needs_more_servers(answer):
+    rules = ("shared", "round-robin", "random")
+    shared, turns, spread = (answer("M/M/c", *CALLS, "--target", "80/20", "--dispatch", r)["servers"] for r in rules)
+    assert shared < turns < spread
+
+
+def test_a_given_system_is_judged_against_targets(command, answer):
+    assert "MISSED" in command("solve", "M/M/19", *CALLS, "--target", "80% in 20s").out
+    assert answer("M/M/inf", *CALLS, "--within", "5s")["service_level"] == 1
+
+
+def test_lists(answer):
+    assert answer("M^X/M/1", "--arrival-rate", 1, "--service-rate", 3, "--batch", "0,1")["mean_in_system"] == approx(3)
+    assert answer("M/M/1", "--arrival-rate", 1, "--service-rate", 1, "--join-probability", "1,0")["p_block"] == 0.5
+
+
+def test_networks(command, answer):
+    Path("open.toml").write_text(CLINIC)
+    assert answer("open.toml")["mean_sojourn"] == approx(2400)
+    assert "doctor 1 3/h 75%" in " ".join(command("solve", "open.toml").out.split())
+    two = '[[station]]\nservice_rate = 2\n[[station]]\nname = "\\u001b[2J"\nservice_rate = 2\n'
+    Path("closed.toml").write_text("population = 3\n" + two)
+    assert answer("closed.toml")["stations"][0]["throughput"] == approx(1.5)
+    Path("line.toml").write_text("arrival_rate = 1\n" + two)
+    assert answer("line.toml")["p_block"] == approx(7 / 19)
+    assert "\x1b" not in command("solve", "line.toml").out
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "message"),
+    [
+        ("{ doctor", "{ docter", "did you mean 'doctor'"),
+        ("service_rate", "servce_rate", "did you mean 'service_rate'"),
+        ('"4/h"', '"2/h"', "'doctor' is unstable"),
+        ('"50%" }', '"50%", desk = 0.7 }', "'desk'"),
+        ('"5min"', "[[1]]", "station 'desk'"),
+        ("[[station]]", "[[station", "not TOML"),
+    ],
+)
+def test_a_bad_network(command, before, after, message):
+    Path("net.toml").write_text(CLINIC.replace(before, after))
+    result = command("solve", "net.toml")
+    assert (result.status, result.out) == (2, "")
+    assert "net.toml" in result.err
+    assert message in result.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("M/M/3", *CALLS), "at least 19 servers"),
+        (("M/M/c", *CALLS), "how many servers"),
+        (("M/M/c", *CALLS, "--wait-cost", 3), "--server-cost"),
+        (("M/M/30", *CALLS, "--fractional"), "--target"),
+        (("M^X/M/30", *CALLS, "--batch", "1,x"), "--batch"),
+        (("absent.toml",), "cannot read"),
+    ],
+)
+def test_bad_input(command, arguments, message):
+    result = command("solve", *arguments)
+    assert (result.status, result.out) == (2, "")
+    assert message in result.err
