@@ -10,6 +10,7 @@ import pyarrow as pa
 from .cells import Array, cast, digits_at, is_number, number, numpy, shapes, text
 from .names import unit_seconds
 
+_LARGEST = 1e30
 _GROUPED = r"9{1,3}(?P<group>[.,' ’\u00a0\u202f])999(?:(?P=group)999)*(?!9)"
 _NUMBER = re.compile(rf"(?:{_GROUPED}|9*)(?:(?P<mark>[.,])(?P<fraction>9*))?")
 _EITHER = re.compile(r"9{1,3}[.,]999")
@@ -70,15 +71,15 @@ def amounts(cells: pa.Array, unit: float = 1.0, decimal: str = ".", pair: float 
     else:
         plain = cast(text(cells), pa.float64()) if decimal == "." else None
     if plain is not None:
-        values = numpy(plain) * unit
+        values = np.where(np.abs(numpy(plain)) < _LARGEST, numpy(plain), np.nan) * unit
     else:
         values = np.full(len(cells), np.nan)
         for spelt, rows, digits in shapes(cells, partial(spelling, decimal=decimal, pair=pair)):
             terms = (number(digits, at) / 10.0**decimals * (seconds or unit) for at, decimals, seconds in spelt.terms)
             values[rows] = spelt.sign * sum(terms)
         for at in _scientific(cells, values):
-            values[at] = float(cells[at].as_py().replace(",", ".")) * unit
-    values[np.isinf(values)] = np.nan
+            values[at] = float(cells[at].as_py().strip(" =\"'").replace(",", ".")) * unit
+        values[np.abs(values) >= _LARGEST] = np.nan
     return np.asarray(values)
 
 

@@ -135,7 +135,7 @@ def _visits(ledger: Ledger) -> Rows:
 
 def _wait_of_those_who_left(ledger: Ledger, wait: Array, patience: Array | None, total: Array | None) -> Array:
     """A wait of 0 often means only that there was no answer, so any other record of their stay comes first."""
-    if ledger.layout.no_wait_if_unserved:
+    if ledger.layout.no_wait_if_unserved or not ledger.layout.tells_wait:  # their waits alone would mislead
         return ledger.unknown()
     own = None if patience is None else np.where(patience > 0, patience, np.nan)
     exact = total if "wait" in ledger.layout.finer_clock else None

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ...models.units import format_duration
 from . import amounts, times, words
-from .cells import Array, is_empty, is_number, labels, shapes, text
+from .cells import Array, cast, is_empty, is_number, labels, shapes, text
 from .names import among, stated_unit, tokens
 from .times import DAY, Stamps
 
@@ -86,13 +86,15 @@ class Profile:
         if self.ranged:
             self.cells = pc.replace_substring_regex(self.cells, _RANGE, r"\1")
         self.kind, self.spelt = self._kinds()
-        self.mark = amounts.decimal_mark(self.texts()) if self.kind == "number" and not is_number(cells) else None
+        marked = self.kind == "number" and not is_number(cells) and cast(self.cells, pa.int64()) is None
+        self.mark = amounts.decimal_mark(self.texts(1000)) if marked else None
         numeric = self.spelt in ("number", "share", "clock", "pair", "words")
         values = amounts.amounts(self.cells, decimal="," if self.mark == "," else ".") if numeric else np.zeros(0)
         self.values = values[~np.isnan(values)]
 
-    def texts(self) -> list[str]:
-        return [value.strip() for value in text(self.cells).to_pylist()]
+    def texts(self, about: int | None = None) -> list[str]:
+        step = 1 + len(self.cells) // about if about else 1
+        return [value.strip() for value in text(self.cells).take(np.arange(0, len(self.cells), step)).to_pylist()]
 
     def counts(self) -> dict[str, int]:
         if pa.types.is_duration(self.cells.type):

@@ -153,13 +153,13 @@ def _records(lines: Sequence[str], separator: str, width: int | None) -> Iterato
 class Delimited(Table):
     def __init__(self, text: Text, named: Sequence[str]) -> None:
         self.text = text
-        lines = text.head.decode(errors="replace").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        lines = text.head.decode(errors="replace").replace("\r\n", "\n").replace("\r", "\n").split("\n", 2000)
         if len(lines[0]) > LONGEST_LINE:
             raise text.too_long(1)
         self.separator, header, self.skipped = _dialect(lines[:2000], named)
         self.any_width = header == list(words.ASTERISK_QUEUE_LOG) and not self.skipped
         super().__init__(text.name, header)
-        body = lines[self.skipped : -1][:5000]
+        body = lines[self.skipped : -1][:1000]
         rows = [cells for _, _, cells in _records(body, self.separator, len(header)) if any(map(is_value, cells[:30]))]
         full = [row for row in rows if len(row) >= len(header)]
         # Some writers leave off a row's empty last cells. Then many rows are short, and none ends with an empty cell.

@@ -26,17 +26,16 @@ def learn_habits(layout: Layout, sample: Batch, roles: Roles) -> None:
         _servers(layout, sample, roles, rows)
     if layout.has("id"):
         _ids(layout, sample, roles, rows)
-    if not layout.tells_arrival or layout.tells_wait:
-        return
-    if layout.tells_service and not layout.has("service"):
+    if layout.tells_arrival and layout.tells_service and not layout.has("service") and not layout.tells_wait:
         layout.assumptions.append(
             "The log gives arrival and departure alone, so the whole stay was taken as service and waits are unknown. "
             "If customers waited, service is overstated."
         )
-    if unused := roles.unused_times():
+    lacking = "wait" if layout.tells_service else "service"
+    if not (layout.tells_wait and layout.tells_service) and (unused := roles.unused_times()):
         layout.warnings.append(
-            f"no wait was found, and {', '.join(map(repr, unused[:5]))} went unused; "
-            'if one is a start, end, wait or service, give --column "ROLE=NAME"'
+            f"no {lacking} was found, and {', '.join(map(repr, unused[:5]))} went unused; "
+            'if one is the arrival, start, end, wait or service, give --column "ROLE=NAME"'
         )
 
 

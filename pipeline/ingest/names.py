@@ -126,9 +126,12 @@ def outcome_of(value: str) -> str | None:
 
 
 def event_of(value: str) -> str | None:
-    return next(
-        (meaning for meaning, listing in words.EVENTS.items() if rank(value, listing, timed=False) is not None), None
-    )
+    """What an event means, by its whole name or else as the last part of one like "job.started"."""
+    for name in (value, re.split(r"[.:/]", value)[-1]):
+        for meaning, listing in words.EVENTS.items():
+            if rank(name, listing, timed=False) is not None:
+                return meaning
+    return None
 
 
 def flag_of(header: str) -> tuple[str, str] | None:

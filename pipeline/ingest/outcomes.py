@@ -70,7 +70,10 @@ def written(ledger: Ledger, role: str) -> Array:
 
 
 def outcomes(ledger: Ledger, shown: dict[str, Array | None]) -> Array:
-    """Each row's outcome. Where none is written, those who show no service, though the log records it, gave up."""
+    """Each row's outcome. Where none is written, those who show no service, though the log records it, gave up.
+
+    `shown` holds what the row does show. Its "end" counts from the arrival.
+    """
     code, told = written(ledger, "outcome"), ledger.layout.has("outcome")
     start, end, wait, service, patience, server = map(
         shown.get, ("start", "end", "wait", "service", "patience", "server")
@@ -82,7 +85,7 @@ def outcomes(ledger: Ledger, shown: dict[str, Array | None]) -> Array:
         elif service is not None and (wait is not None or end is not None or told):
             unserved = np.isnan(service) | ((service == 0) & (told if server is None else server == 0))
         elif end is not None and wait is not None:
-            unserved = np.isnan(end) & ~np.isnan(wait)
+            unserved = (np.isnan(end) & ~np.isnan(wait)) | ((end == wait) & (wait > 0))
         elif told:
             rows, values = labels(ledger.cells_of("outcome"))
             unserved = np.array([mentions(value, words.WITHDRAWALS) for value in values], bool)[rows]

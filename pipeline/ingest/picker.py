@@ -6,7 +6,7 @@ from ...errors import InputError
 from ..settings.reading import Reading, nearest
 from . import words
 from .columns import Column, Profile
-from .names import key, mentions, rank, vetoed
+from .names import key, mentions, rank, stated_unit, vetoed
 from .table import Batch
 
 Accept = Callable[[Profile], bool]
@@ -130,7 +130,13 @@ class Picker:
         return [name for name in self.free() if self.profile(name).kind in ("moment", "clock") and not vetoed(name)]
 
     def unused_times(self) -> list[str]:
-        return [name for name in self.free() if self.profile(name).kind in ("moment", "clock", "span")]
+        """Columns that look like times or durations, and have no role."""
+
+        def is_time(column: Profile) -> bool:
+            named = bool(stated_unit(column.name)) or mentions(column.name, words.LENGTH_WORDS)
+            return column.kind in ("moment", "clock", "span") or (column.kind == "number" and named)
+
+        return [name for name in self.free() if not vetoed(name) and is_time(self.profile(name))]
 
     def any_moment(self, role: str) -> bool:
         """Take the only column of times, whatever it is called."""

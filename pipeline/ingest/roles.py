@@ -1,5 +1,7 @@
 """Which shape of log a table is, and which column plays which role in it."""
 
+from collections import Counter
+
 import numpy as np
 
 from ..settings.reading import COUNTS, Reading
@@ -57,19 +59,33 @@ class Roles(Picker):
         mapped = {key(value): meaning for value, meaning in self.reading.outcomes.items()}
 
         def happenings(column: Profile) -> bool:
-            if column.kind not in ("label", "number") or len(column.counts()) > 200:
-                return False
-            kinds = {mapped.get(key(value)) or event_of(value) for value in column.counts()} - {None, "skip"}
-            named, opens = mentions(column.name, "event, verb, lifecycle"), bool(kinds & {"enqueue", "start"})
-            if (named and opens) or tuple(self.header) == words.ASTERISK_QUEUE_LOG:
+            if {"callid", "queuename"} <= set(self.header) and column.name == "event":  # Asterisk's
                 return True
+            if column.kind not in ("label", "number") or not 1 < len(counts := column.counts()) <= 200:
+                return False
+            kinds = Counter[str | None]()
+            for value, count in counts.items():
+                kinds[mapped.get(key(value)) or event_of(value)] += count
+            opening, closing = max(kinds["enqueue"], kinds["start"]), kinds["end"] + kinds["abandoned"]
             repeats = any(self.repeats(role) for role in ("id", "case") if role in self.of)
-            one_time = sum(self.profile(name).kind == "moment" for name in self.header) < 2
-            several = len(column.counts()) > 1 and not self.has("case") if named else len(kinds) > 1 and opens
-            return repeats and one_time and several
+            if mentions(column.name, "event, verb, lifecycle") and (
+                kinds["enqueue"] or (kinds["start"] and kinds["end"])
+            ):
+                return True
+            if not repeats or sum(self.profile(name).kind == "moment" for name in self.header) > 1:
+                return False
+            if mentions(column.name, "event, verb"):  # in words that are unknown, which the user is then asked for
+                return not self.has("case") and kinds[None] > len(column.cells) / 2
+            # A status is an event only if visits open and close about equally often.
+            return bool(kinds["end"]) and opening / 2 <= closing <= 2 * opening
 
-        if self.has("arrival", "start", "offered") or not self.take("event", happenings):
+        if self.has("arrival", "start", "offered") or "event" in self.off:
             return False
+        if not self.take("event", happenings):
+            labels = [name for name in self.free() if self.profile(name).kind == "label"] * self.has("id", "case")
+            if not (found := [name for name in labels if happenings(self.profile(name))]):
+                return False
+            self.of["event"] = found[:1]
         if not self.has("id", "case"):
             self.refuse("is an event log, and no column ties a customer's events together", "id")
         if not self.moment("time") and not self.any_moment("time"):
@@ -143,9 +159,17 @@ class Roles(Picker):
             self.by_cue(role, is_time)
         if not self.has("arrival"):
             self._plain_time()
+        elif self.has("end") and not self.has("start", "begin", "wait"):
+            self.take("start", is_time, timed=True, vocabulary="summons")
         self.of.pop("time", None)
+        if self.has("arrival") and not self.has("service", "duration", "sojourn", "end"):
+            self.take(
+                "duration", lambda c: bool(stated_unit(c.name)) and _surely_lasts(c), timed=True, vocabulary="time"
+            )
         if begin := self.of.pop("begin", None):
-            whole_visit = self.has("start", "wait", "gave_up") or (self.has("duration") and self.has("service"))
+            whole_visit = self.has("start", "wait", "gave_up", "sojourn") or (
+                self.has("duration") and self.has("service")
+            )
             self.of.setdefault("arrival" if whole_visit and not self.has("arrival") else "start", begin)
             self.vague_start = begin == self.of.get("arrival")
         if not self.has("arrival", "start", "service", "duration"):
@@ -260,7 +284,8 @@ def _lasts(column: Profile) -> bool:
 def _surely_lasts(column: Profile) -> bool:
     """Unlike a "service charge" or a "waiting room"."""
     timed = column.kind != "number" or stated_unit(column.name) or mentions(column.name, words.LENGTH_WORDS)
-    return bool(timed) and _lasts(column) and column.kind != "empty" and not column.as_time().is_dated
+    of_day = column.kind == "clock" and column.typical > 4 * 3600
+    return bool(timed) and _lasts(column) and column.kind != "empty" and not of_day and not column.as_time().is_dated
 
 
 def _is_count(column: Profile) -> bool:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,7 @@ SAMPLE_ROWS = 5000
 HEADER_WITHIN = 100  # rows from the top
 UNFINISHED = "the last line is incomplete"
 NOT_DATA = "a title, note or totals row"
+_NINES = str.maketrans("012345678", "9" * 9)
 
 
 class NotALogError(InputError):
@@ -87,8 +88,12 @@ class Table(ABC):
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number or a time, as no header is."""
-    shape = re.sub(r"\d", "9", cell.strip()[:80])
-    return "9" in shape and bool(re.fullmatch(r"[-+9.,]+", shape) or times.spelling(shape))
+    return _is_value(cell[:80].translate(_NINES))
+
+
+@lru_cache(maxsize=4096)
+def _is_value(shape: str) -> bool:
+    return "9" in shape and bool(re.fullmatch(r"\s*[-+9.,]+\s*", shape) or times.spelling(shape))
 
 
 def find_header(rows: Sequence[Sequence[str]], named: Sequence[str]) -> tuple[int | None, int]:

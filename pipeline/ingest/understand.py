@@ -106,7 +106,7 @@ def _fill_in_empty(layout: Layout) -> None:
         if known and (column.kind == "empty" or (column.kind == "count" and known[0].kind in ("epoch", "serial"))):
             column = replace(known[0], name=column.name)
         if column.kind == "count" and column.assumed and stated:
-            column = replace(column, unit=stated.unit)
+            column = replace(column, unit=stated.unit, assumed=stated.kind != "count")
         layout.roles[role] = (*day, column)
 
 

@@ -5,22 +5,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from . import words
 from .cells import Array
 from .columns import Column, Profile
 from .layout import Layout
 from .ledger import Ledger
 from .moments import moments
-from .names import stated_unit
+from .names import mentions, stated_unit
 from .table import Batch
 from .times import DAY
 
 _UNITS = (1e-9, 1e-6, 1e-3, 1.0, 60.0, 3600.0, float(DAY))
+_SPELT_OUT = {
+    "ms": "milliseconds",
+    "s": "seconds",
+    "min": "minutes",
+    "h": "hours",
+    "d": "days",
+    "m:ss": "minutes:seconds",
+}
+_STEPS = (3600.0, 360.0, 60.0, 36.0, 6.0, 1.0, 0.6, 0.1, 0.01, 1e-3)
 
 
 def duration(profile: Profile, given: float | None) -> Column:
     column, unit, values = profile.column(), given or stated_unit(profile.name), profile.values
     if profile.spelt == "pair":
-        hours = given in (60, 3600) if given else bool(re.search(r"h:mm?(?!:)\b", profile.name.lower()))
+        hours = bool(re.search(r"h:mm?(?!:)\b", profile.name.lower()))
         told = bool(unit) or ":" in profile.name
         return replace(column, kind="pair", pair=60.0 if hours or unit == 3600 else 1.0, assumed=not told)
     if profile.spelt in ("clock", "words"):
@@ -59,28 +69,33 @@ def check_units(layout: Layout, sample: Batch, *, vague_start: bool) -> None:
     wait, service = value("wait") if layout.has("wait") else start - arrival, value("service")
     whole = value("sojourn") if layout.has("sojourn") else end - arrival
     leaves_out_wait = np.sum(abs(whole - service) < abs(whole - service - wait)) > np.sum(wait > 0) / 2
+    leaves_out_wait |= (
+        np.mean((wait > whole + layout.reading.clock_tolerance) | (np.isnan(arrival) & (wait > 0))) > 0.03
+    )
     if vague_start and not layout.has("start") and leaves_out_wait:
         layout.roles["start"] = layout.roles.pop("arrival")
-    elif is_vague and layout.has("end") and _alike(service, whole):
-        del layout.roles["service"]
+    elif not layout.has("wait", "start") and _alike(service, whole) and (is_vague or np.any(whole < service)):
+        del layout.roles["service"]  # it only repeats the length of the stay
     elif is_vague and _always_longer(service, wait):
         layout.roles["sojourn"] = layout.roles.pop("service")
         layout.assumptions.append(f"{layout.columns()['sojourn']!r} is never less than the wait, so it includes it.")
     elif not layout.has("wait", "start") and np.mean(whole - service < -layout.reading.clock_tolerance) > 0.05:
         # The service does not fit in the visit: it is rounded, or it runs on after the customer has gone.
-        rounded = np.mean(whole - service < -_resolution(service, 60.0)) < 0.05
+        rounded = np.mean(whole - service < -_resolution(service)) < 0.05
         for role in ("service",) if rounded else ("end", "sojourn"):
             layout.roles.pop(role, None)
 
 
-def _resolution(values: Array, unit: float) -> float:
-    values = values[~np.isnan(values)] / unit
-    return next((unit / 10**n for n in range(7) if np.allclose(values * 10**n, np.round(values * 10**n), 0, 1e-3)), 0.0)
+def _resolution(values: Array) -> float:
+    """The coarsest usual step that all the values are multiples of."""
+    values = values[~np.isnan(values)]
+    return next((step for step in _STEPS if np.allclose(values / step, np.round(values / step), 0, 1e-3)), 1e-6)
 
 
 def _alike(one: Array, other: Array) -> bool:
+    """Whether two durations are the same but for rounding."""
     gaps = np.abs(one - other)
-    return bool(np.sum(gaps <= max(1.0, _resolution(one, 60.0))) > 0.95 * np.sum(gaps >= 0))
+    return bool(np.sum(gaps <= max(_resolution(one), _resolution(other)) + 1e-3) > 0.99 * np.sum(gaps >= 0))
 
 
 def _always_longer(duration: Array, wait: Array) -> bool:
@@ -115,9 +130,9 @@ def _check(layout: Layout, role: str, given: Array, exact: Array) -> bool:
             f"the unit in the header {column.name!r} disagrees with the timestamps, which were believed"
         )
     _rescale(layout, role, factor)
-    step = _resolution(given[both] * factor, column.unit * factor) if column.kind == "number" else column.pair * factor
-    agree = np.mean(np.abs(given * factor - exact)[both] <= step) > 0.95
-    if agree and _resolution(exact[both], 60.0 if not np.any(exact[both] % 60) else 1.0) < step:
+    step = _resolution(given[both] * factor)
+    agree = np.mean(np.abs(given * factor - exact)[both] <= max(step, _resolution(exact[both]))) > 0.95
+    if agree and _resolution(exact[both]) < step:
         layout.finer_clock += (role,)
     elif not agree and not 2 / 3 < ratio / factor < 1.5:
         trust_clock = role not in layout.reading.columns and not 1 / 4 < ratio / factor < 4
@@ -134,7 +149,7 @@ def _fit_within(layout: Layout, role: str, given: Array, whole: Array) -> None:
     """The largest unit in which a part of the visit fits within the whole of it."""
     both, column = (given > 0) & (whole > 0), layout.roles[role][0]
     if column.assumed and both.any():
-        slack = max(layout.reading.clock_tolerance, _resolution(whole[both], 60.0))
+        slack = max(layout.reading.clock_tolerance, _resolution(whole[both]))
         limit = 1.5 * whole[both] + slack  # a handle time may run on after the customer has gone
         fits = [factor for factor in _factors(column) if np.mean(given[both] * factor <= limit) > 0.9]
         if fits and np.max(given[both] * max(fits) / whole[both]) > 0.3:
@@ -155,11 +170,18 @@ def _share_units(layout: Layout) -> None:
 
 def say_assumed(layout: Layout) -> None:
     _share_units(layout)
-    for role, columns in layout.roles.items():
-        for column in columns:
+    in_milliseconds = any(c.kind == "epoch" and c.unit == 1e-3 for columns in layout.roles.values() for c in columns)
+    assumed: dict[str, list[tuple[str, Column]]] = {}
+    for role in layout.roles:
+        first = layout.roles[role][0]
+        if in_milliseconds and first.assumed and first.unit == 1 and mentions(first.name, words.MILLISECOND_WORDS):
+            _rescale(layout, role, 1e-3, assumed=True)
+        for column in layout.roles[role]:
             if column.assumed:
-                other = "s" if column.unit == 60 else "min"
-                layout.warnings.append(
-                    f"nothing gives the unit of {column.name!r}, so it was read as "
-                    f"{column.in_words().replace(' (assumed)', '')}; if that is wrong, give --unit {role}={other}"
-                )
+                assumed.setdefault(column.in_words().split(" ")[0], []).append((role, column))
+    for unit, columns in assumed.items():
+        role, other = columns[0][0], {"min": "s", "ms": "s", "m:ss": "h"}.get(unit, "min")
+        layout.warnings.append(
+            f"nothing gives the unit of {', '.join(repr(column.name) for _, column in columns)}, so "
+            f"{_SPELT_OUT.get(unit, unit)} were assumed; if that is wrong, give --unit {role}={other}"
+        )

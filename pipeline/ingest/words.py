@@ -20,13 +20,13 @@ HEADERS = {
         enter queue, entered queue, queue entered, queue start, queue join, joined queue, join, joined, wait start,
         offered, check in, checked in, checkin, sign in, submit, submitted, submission, received, receive, created,
         create, creation, opened, open, entered, entry, enter, initiation, initiated, registration, registered,
-        requested, reported, issued, logged, placed, origination, setup, queue, plug in, time in, in time, ankunft,
-        ankunfts, eingang, erstellt, arrivee, llegada, chegada, arrivo, aankomst""",
+        requested, reported, issued, issue time, logged, placed, origination, setup, queue, plug in, time in, in time,
+        ankunft, ankunfts, eingang, erstellt, arrivee, llegada, chegada, arrivo, aankomst""",
     "start": """service start, start service, service started, service begin, service begins, begin service,
         service began, answer, answered, connected to agent, agent connect, agent answer, connect, connected,
         connection, talk start, pickup, picked up, accepted, seen, seen by provider, seen by doctor, called, served,
         consultation start, consult start, treatment start, processing start, work start, work started, dequeue,
-        dequeued, queue exit, assigned, dispatched, first response, service, angenommen, debut service""",
+        dequeued, queue exit, assigned, dispatched, acquired, first response, service, angenommen, debut service""",
     # The start of the service, or of the whole visit where another column tells of the wait.
     "begin": "start, started, begin, began, starting, beginn, anfang, debut, inicio, inizio",
     "end": """service end, end service, service ended, service ends, service finish, service complete, end, ended,
@@ -34,6 +34,7 @@ HEADERS = {
         disconnected, hangup, hung up, talk end, consultation end, consult end, treatment end, resolved, solved,
         resolution, closed, close, check out, checked out, discharge, discharged, exit, left, leave, stop, stopped,
         release, released, plug out, drop off, time out, out time, ende, abfahrt, fin, salida, fim, fine, einde""",
+    "summons": "call time",  # the start of service, where a ticket's issue is the arrival
     "gave_up": "abandon, abandoned, abandonment, to abandon, abandon wait, gave up, reneged, renege",
     "time": "timestamp, datetime, date time, event, time, ts, when, occurred, clock, zeitstempel, horodatage",
     "interval": """interval start, interval, period start, period, half hour, quarter hour, slot, time slot, bucket,
@@ -45,7 +46,7 @@ HEADERS = {
         espera, attesa, wacht""",
     "ring": "ring, ringing, alert, alerting",
     "service": """handle, handling, aht, service, serving, svc, processing, process, execution, exec, runtime, running,
-        run, work, consultation, consult, treatment, repair, holding, charging, charge, busy, bearbeitung,
+        run, work, consultation, consult, treatment, repair, holding, busy, bearbeitung,
         bearbeitungs, bediendauer, traitement, servicio, atencion, atendimento""",
     "talk": """talk, talking, att, agent interaction, agent talk, acd, billsec, bill, connected, conversation time,
         conversation duration, gesprach, gesprachs""",
@@ -78,27 +79,28 @@ HEADERS = {
         technician, employee, staff, rep, representative, advisor, runner, executor, member, plug, connector, charger,
         evse, bay, mitarbeiter, agente""",
     "case": "case, case concept name, process instance, instance",
-    "id": """call, uniqueid, unique, ucid, contact, interaction, conversation, ticket, issue key, incident, job,
+    "id": """call, uniqueid, unique, ucid, contact, interaction, conversation, ticket, token, issue key, incident, job,
         request, req, task, visit, encounter, session, id, uuid, number, key, order, chat, transaction, customer,
         patient, client, item, entity""",
     "direction": "direction, call type, type, initiation method, richtung, sens",
 }
 # A role that no header names outright goes to the only column that mentions one of these.
 CUES = {
-    "arrival": "arrival, arrived, enqueue, enqueued, created, submitted, received, check in",
+    "arrival": "arrival, arrived, enqueue, enqueued, created, submitted, received, requested, check in",
     "begin": "start, started, begin, answered, pickup",
     "end": "end, ended, finish, finished, departure, completed, disconnect, discharge, drop off",
     "wait": "wait, waiting, queueing, queuing",
-    "service": "service, handle, handling, processing, execution, consultation",
+    "service": "service, handle, handling, processing, execution, consultation, with",
     "talk": "talk",
     "duration": "duration",
 }
 # Over bare numbers, these headers alone are as likely to be money, sizes or counts.
-NOT_ALWAYS_DURATIONS = """total, response, lead, cycle, system, resolution, length, charge, bill, work, pending,
+NOT_ALWAYS_DURATIONS = """total, response, lead, cycle, system, resolution, length, bill, work, pending,
     process, run, answer, busy, queue, queued, q, connected, acd, repair, treatment, abandon, abandoned, running,
     queue length, in queue, in system, in service, calls waiting, calls queued, queued calls, calls in queue"""
 LENGTH_WORDS = "time, times, duration, length, dur"
 PERSONS = "customer, patient, client, session, entity"  # one of these may make many visits, even in one second
+MILLISECOND_WORDS = "elapsed, latency, response"  # beside times in milliseconds, these are too
 MOMENT_WORDS = "at, ts, timestamp, datetime, epoch"
 MEAN_WORDS = "avg, average, mean, aht, asa, att, per"
 SUM_WORDS = "total, sum, cumulative"
@@ -107,7 +109,7 @@ LABEL_FILLERS = "of, id, name, names, no, nr, num, number, n, code, ref, uuid, t
 
 # A column of yes and no, by its header: what yes means, and what no means.
 FLAGS = {
-    ("served", "abandoned"): "answered, served, handled, connected, seen, picked up",
+    ("served", "abandoned"): "answered, served, handled, connected, seen, picked up, angenommen",
     ("abandoned", "either"): "abandoned, abandon, missed, unanswered, reneged, gave up, lwbs, left without being seen",
     ("blocked", "either"): "blocked, rejected, busy, balked, refused, turned away",
     ("either", "blocked"): "accepted, admitted",
@@ -143,8 +145,8 @@ NEGATIONS = "no, not, non, never, without, nicht, pas"
 EVENTS = {
     "enqueue": """enqueue, enqueued, enter queue, queued, queue, arrival, arrive, arrived, enter, entered, join, joined,
         offered, submit, submitted, received, created, opened, schedule, scheduled, check in, checked in""",
-    "start": """start, started, service start, start service, service started, begin, connect, connected, answer,
-        answered, dequeue, dequeued, picked up, running, in progress, processing, called""",
+    "start": """start, started, service, service start, start service, service started, begin, connect, connected,
+        answer, answered, dequeue, dequeued, picked up, running, in progress, processing, called""",
     "end": """end, ended, service end, end service, service ended, complete, completed, complete agent, complete caller,
         finish, finished, done, depart, departed, departure, exit, leave, left, served, resolved, closed, success,
         succeeded, failed, failure, error, hangup, hung up, disconnect, disconnected, cancel, cancelled, canceled,

@@ -350,3 +350,42 @@ def test_a_summary_beside_a_report_is_not_added_to_it(read):
     days = hours.groupby(hours["interval"].dt.date.rename("date"))[["calls"]].sum().reset_index()
     found = read(days, hours)
     assert (found["offered"], found.counts) == (hours["calls"].tolist(), (72, 3, 0))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        "arrival start end",
+        "arrival wait_seconds service_seconds",
+        "arrival end wait_seconds",
+        "arrival end service_seconds",
+        "start end wait_seconds",
+        "end wait_seconds service_seconds",
+    ],
+)
+def test_any_sufficient_mix_of_times_and_durations(read, truth, calls, columns):
+    for outcome in ([], ["outcome"]):
+        assert read(calls[["queue", *columns.split(), *outcome]]).same_as(truth)
+
+
+def test_a_time_of_day_is_no_duration_and_is_said_to_be_unused(read):
+    found = read("Date,Entry Time,Post-Consultation Time,Completion Time\n2026-03-16,8:35:45,9:17:54,9:29:45\n")
+    assert found["service"] == [3240]
+    assert "'Post-Consultation Time' went unused" in found.said
+
+
+def test_a_rounded_copy_of_the_stay_makes_no_waits(read, lasting):
+    stay = lasting.dropna()
+    frame = stay[["arrival"]].assign(end=stay["arrival"] + pd.to_timedelta(stay["service_seconds"], unit="s"))
+    found = read(frame.assign(service_hours=(stay["service_seconds"] / 3600).round(8)))
+    assert (found["service"], set(found["wait"])) == (stay["service_seconds"].tolist(), {None})
+
+
+def test_events_are_known_by_their_values_under_any_header(read):
+    found = read("ts,job,evt\n1773648000,j,job.enqueued\n1773648005,j,job.started\n1773648009,j,job.finished\n")
+    assert (found["wait"], found["service"]) == ([5], [4])
+
+
+@pytest.mark.parametrize("header", ["status", "event"])
+def test_the_outcomes_of_customers_who_come_back_are_no_events(read, truth, lasting, header):
+    assert read(lasting.assign(id=np.arange(600) % 50).rename(columns={"outcome": header})).same_as(truth)
