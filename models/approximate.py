@@ -36,13 +36,9 @@ class ApproximateQueue(Queue):
             self.method = "exact counts and means, with the shape of the wait approximated"
             self.in_system, self.seen_on_arrival = present, seen = counts
             self.p_block, joined = seen.pmf(system.places), seen.cdf(system.places - 1)
-            self.p_wait = (
-                float(np.sum(seen.pmf(np.arange(self.servers, system.places))) / joined)
-                if self.p_block
-                else seen.sf(self.servers - 1)
-            )
+            self.p_wait = (Count(seen.table[:-1]) if self.p_block else seen).sf(self.servers - 1)
             wait = present.beyond(self.servers).mean() / (system.rate * joined)
-            stretch = wait / (self.p_wait * measures.line.mean_wait.item()) if self.p_wait else 1.0
+            stretch = wait / self.p_wait / measures.line.mean_wait.item() if self.p_wait else 1.0
         if not (wait and self.p_wait):
             self.wait, self.sojourn, self._served, self._late = Time.zero(), as_time(system), 1.0, Time.zero()
             self.response = self.sojourn

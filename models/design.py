@@ -40,12 +40,9 @@ def smallest_room(notation: str, target: Targets, **keywords: Unpack[Keywords]) 
         raise InputError("a waiting room is sized for blocking: give a target such as 'blocking <= 1%'")
     keywords["waiting_room"] = 0
     system = describe(notation, **keywords)
-    lost = 1 - system.servers / system.load if system.load else 0
-    if (
-        not (system.patience or system.join)
-        and system.population == math.inf
-        and lost >= min(t.limit for t in blocking)
-    ):
+    only_way_out = not (system.patience or system.join) and system.population == math.inf
+    lost = 1 - system.servers / system.load if system.load and only_way_out else 0
+    if lost >= min(goal.limit for goal in blocking):
         raise InputError(
             f"no waiting room can meet {blocking[0]}: {system.servers:.0f} servers under a load of {system.load:.6g} "
             f"erlangs must turn away {lost:.1%}, so add servers"
