@@ -67,10 +67,10 @@ def trust(queue: QueuePlan, process: ProcessPlan | None) -> Trust:
     return Trust("Not checked", "fair", "the log has too little detail to test the model or replay the plan")
 
 
-def concern(queue: QueuePlan, process: ProcessPlan | None) -> tuple[bool, bool, bool, float]:
+def concern(queue: QueuePlan, process: ProcessPlan | None, has_drifted: bool) -> tuple[float, ...]:
     """A key that sorts first the queues that most need a look, and then the busiest."""
     is_sound = trust(queue, process).tone != "poor"
-    return queue.targets_met, is_sound, not queue.warnings, -queue.forecast.demand.arrivals.sum()
+    return queue.targets_met, is_sound, not has_drifted, not queue.warnings, -queue.forecast.demand.arrivals.sum()
 
 
 def _open(queue: QueuePlan, values: np.ndarray) -> np.ndarray:
@@ -247,7 +247,9 @@ def overview(results: Results, queues: Sequence[QueuePlan], links: dict[str, str
     for queue in queues[: most - len(rows)]:
         gauge, delivery, trusted = queue.system.gauges[0], queue.staffing.delivery, trust(queue, results.process)
         staff = f" ({formats.span(_open(queue, queue.staffing.staff))} staff)" if queue.settings.shrinkage else ""
-        target = f"target: {formats.goal(gauge)}" if gauge in queue.system.targets else ""
+        asides = [f"target {formats.limit(gauge)}"] if gauge in queue.system.targets else []
+        asides += [] if math.isnan(today := queue.service_today) else [f"today {formats.reading(gauge, today)}"]
+        target = ", ".join(asides)
         served = formats.service(gauge, delivery.overall(gauge)) if delivery.demand.open.any() else "closed"
         rows.append(
             [

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..models.targets import Target
+from ..pipeline.calendar import DAY, HOUR, WEEK
 from ..pipeline.words import counted, shown
 from . import formats
 from .answer import Answer, Fact
@@ -29,6 +30,12 @@ class Record:
 
     def reading(self, method: str, column: str) -> str:
         return formats.reading(self.gauge, self.totals.loc[method, column])
+
+    @property
+    def noun(self) -> str:
+        """What to call one period."""
+        lengths = self.periods["queuecast"]["wall"].diff()
+        return {HOUR: "hour", DAY: "day", WEEK: "week"}.get(lengths.min(), "period")
 
     @property
     def miss(self) -> float:
@@ -79,17 +86,18 @@ def answer(record: Record, warnings: list[str]) -> Answer:
             "" if usual["replayed"] <= record.gauge.limit else "poor",
         ),
         Fact(
-            "Server-hours a period",
+            f"Server-hours each {record.noun}",
             formats.amount(ours["server_hours"]),
             f"The usual recipe took {formats.amount(usual['server_hours'])}.",
         ),
         Fact(
-            "Forecast range held in",
+            "Within the forecast",
             f"{ours['within_band']:.0%}",
-            f"Of intervals; it aims for 90%. The usual recipe had {usual['within_band']:.0%}.",
+            f"Of intervals fell in its 90% range, and {usual['within_band']:.0%} in the usual recipe's.",
         ),
     ]
-    headline = f"Over {counted(ours['periods'], 'past period')}, the plans gave {replayed}, against {promised} promised"
+    past = counted(ours["periods"], f"past {record.noun}")
+    headline = f"Over {past}, the plans gave {replayed}, against {promised} promised"
     return Answer(headline, _METHOD, facts, warnings)
 
 
@@ -119,7 +127,7 @@ def overview(records: list[Record], links: dict[str, str]) -> Table:
 
 def periods(record: Record) -> Table:
     ours, usual = (record.periods[method].tail(MOST_ROWS) for method in METHODS)
-    has_times = bool((ours["wall"] % 86400).any())
+    has_times = bool((ours["wall"] % DAY).any())
     named: dict[str, list[Cell]] = {
         "From": [Cell(formats.day(wall), formats.clock(wall) * has_times) for wall in ours["wall"]],
         "Arrivals": [
@@ -132,5 +140,5 @@ def periods(record: Record) -> Table:
             for own, other in zip(ours["server_hours"], usual["server_hours"], strict=True)
         ],
     }
-    title = f"{formats.capital(formats.measure(record.gauge))}, period by period"
+    title = f"{formats.capital(formats.measure(record.gauge))}, {record.noun} by {record.noun}"
     return columns(title, named, "Orange marks a missed target. backtest.csv has every figure.")

@@ -1,9 +1,9 @@
 """The report: one page with no script, that asks nothing of the network."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 MOST_SECTIONS = 8  # queues that are shown in full
 MOST_LISTED = 2000  # in the overview
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=(?:[µm]?s|min|h|d)\b)")
 _UNSEEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -51,7 +52,7 @@ def _visible(value: Any) -> Any:
 
 @cache
 def _templates() -> Environment:
-    return Environment(
+    templates = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
         undefined=StrictUndefined,
@@ -59,6 +60,8 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["unbroken"] = partial(_BEFORE_UNIT.sub, "\u00a0")
+    return templates
 
 
 def _page(template: str, run: dict[str, Any], **parts: Any) -> str:
@@ -114,7 +117,8 @@ def _split(results: Results, warnings: Sequence[str]) -> tuple[list[str], list[s
     kept = [warning for warning in warnings if not warning.startswith(failures)]
     if not process.is_network(results.process):
         return kept, []
-    own = tuple({warning for queue in results.queues for warning in queue.warnings})
+    # What was assumed in reading a station's rows bears on the whole process.
+    own = tuple({each for queue in results.queues for each in queue.warnings if each not in queue.log.assumptions})
     return [each for each in kept if not each.endswith(own)], [each for each in kept if each.endswith(own)]
 
 
@@ -123,12 +127,21 @@ def _answer(results: Results, warnings: list[str]) -> Answer:
         return process.answer(results.process, warnings)
     if _is_single(results):
         (queue,) = results.queues
-        return answer.for_queue(queue, results.process, [each.removeprefix(f"{queue.name}: ") for each in warnings])
-    return answer.for_many(results, warnings)
+        said = answer.for_queue(queue, results.process, [each.removeprefix(f"{queue.name}: ") for each in warnings])
+    else:
+        said = answer.for_many(results, warnings)
+    if results.process and not results.process.targets_met and not said.doubtful:
+        return replace(said, headline="The end-to-end time that was asked for cannot be met", doubtful=True)
+    return said
 
 
-def _by_concern(results: Results) -> list[QueuePlan]:
-    return sorted(results.queues, key=lambda queue: answer.concern(queue, results.process))
+def _by_concern(results: Results, drifted: Container[str] = ()) -> list[QueuePlan]:
+    return sorted(results.queues, key=lambda queue: answer.concern(queue, results.process, queue.name in drifted))
+
+
+def _drifted(run: dict[str, Any]) -> set[str]:
+    compared = run["changes"]["queues"] if run["changes"] else []
+    return {queue["queue"] for queue in compared if any(move["drift"] for move in queue["moved"])}
 
 
 def _links(names: list[str]) -> dict[str, str]:
@@ -137,7 +150,7 @@ def _links(names: list[str]) -> dict[str, str]:
 
 def render(results: Results, run: dict[str, Any]) -> str:
     warnings, of_stations = _split(results, run["warnings"])
-    said, queues, is_single = _answer(results, warnings), _by_concern(results), _is_single(results)
+    said, queues, is_single = _answer(results, warnings), _by_concern(results, _drifted(run)), _is_single(results)
     links = _links([queue.name for queue in queues])
     sections = [
         _section(
@@ -174,7 +187,8 @@ def _changes(run: dict[str, Any], is_single: bool) -> list[str]:
         for label, names in (("New queues", changes["new_queues"]), ("No longer planned", changes["gone_queues"]))
         if names
     ]
-    for queue in sorted(changes["queues"], key=lambda queue: not any(move["drift"] for move in queue["moved"])):
+    drifted = _drifted(run)
+    for queue in sorted(changes["queues"], key=lambda queue: queue["queue"] not in drifted):
         said += queue["sentences"] if is_single else [f"{queue['queue']}: {' '.join(queue['sentences'])}"]
     return said
 
@@ -197,7 +211,7 @@ def notebook(results: Results) -> str:
 def render_backtest(backtest: "Backtest", run: dict[str, Any]) -> str:
     from .figures.backtest import charts
 
-    records = hindsight.records(backtest)
+    records, warnings = hindsight.records(backtest), run["warnings"]
     links, is_single = _links([record.name for record in records]), len(records) == 1
     sections = [
         {
@@ -213,9 +227,7 @@ def render_backtest(backtest: "Backtest", run: dict[str, Any]) -> str:
         "backtest.html",
         run,
         period=hindsight.period(backtest),
-        answer=hindsight.answer(records[0], run["warnings"])
-        if is_single
-        else hindsight.for_many(records, run["warnings"]),
+        answer=hindsight.answer(records[0], warnings) if is_single else hindsight.for_many(records, warnings),
         overview=None if is_single else hindsight.overview(records[:MOST_LISTED], links),
         sections=sections,
         subject=_subject([record.name for record in records], run),

@@ -46,7 +46,7 @@ def answer(plan: ProcessPlan, warnings: Sequence[str]) -> Answer:
         # The assumptions have a table of their own, straight after.
         findings = tuple(plan.tables["assumptions"]["finding"])
         others = [warning for warning in warnings if warning != plan.sentences[0] and not warning.endswith(findings)]
-        return Answer("This log cannot say how many servers to use", " ".join(plan.sentences), (), others, True)
+        return Answer("This log cannot say how many servers to use", plan.sentences[0], (), others, doubtful=True)
 
     bottleneck = stations[stations["bottleneck"]].iloc[0]
     predicted = summary["replayed_seconds" if summary["basis"] == "replay" else "predicted_seconds"]
@@ -64,7 +64,7 @@ def answer(plan: ProcessPlan, warnings: Sequence[str]) -> Answer:
         best = stations.loc[saves.idxmax()]
         saving = best["next_server_saves_seconds"]
         detail = f"It saves each case {formats.duration(saving)}." if saving < float("inf") else "It is overloaded."
-        facts.append(Fact("One more helps most at", best["queue"], detail))
+        facts.append(Fact("One more is best at", best["queue"], detail))
     held = f"{check}, and {(verdicts == 'holds').sum()} of {len(verdicts)} assumptions hold."
     is_good = plan.trust == "good"
     facts.append(
@@ -100,7 +100,7 @@ def section(plan: ProcessPlan | None) -> Section | None:
     return Section(
         is_network=has_stations,
         is_trusted=plan.trust != "none",
-        sentences=plan.sentences[has_stations:] if plan.trust != "none" else (),
+        sentences=plan.sentences[1:] if has_stations else plan.sentences,
         notes=plan.notes,
         flow=network.flow(stations, tables["routing"], "How cases flow today") if has_stations else None,
         allocation=_allocation(tables["allocation"]),

@@ -1,5 +1,7 @@
 """The plan as tables to act on: each day's totals, the servers at each time, and the shifts."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..pipeline.calendar import DAY, Floats
@@ -10,7 +12,7 @@ from .table import Cell, Table, columns
 from .week import CLOSED, MOST_DAYS, Week, stretches
 
 MOST_ROWS = 300
-MOST_CELLS = 2400  # of a timetable, past which it starts no further week
+MOST_CELLS = 1500  # of a timetable, past which it starts no further week
 
 
 def _rest(count: int, file: str) -> str:
@@ -119,9 +121,9 @@ def shifts(queue: QueuePlan) -> Table | None:
     shown = queue.cover.shifts.head(MOST_ROWS)
     starts, ends = formats.wall(shown["start"]), formats.wall(shown["end"])
     named = {
-        "Day": [formats.day(start) for start in starts],
+        "Day": [day if day != before else "" for before, day in pairwise(["", *map(formats.day, starts)])],
         "Shift": [_stretch(start, end) for start, end in zip(starts, ends, strict=True)],
         "Breaks": [str(breaks or "").replace("-", "–") for breaks in shown["breaks"]],
         "People": [f"{people:,}" for people in shown["staff"]],
     }
-    return columns("", named, _rest(len(queue.cover.shifts), "shifts.csv"))
+    return columns("", named, _rest(len(queue.cover.shifts), "shifts.csv"), "totals")

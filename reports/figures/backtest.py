@@ -28,7 +28,7 @@ def _periods(record: Record) -> tuple[np.ndarray, scales.Scale]:
 def _service(record: Record, method: str, axes: Axes | None = None) -> tuple[Canvas, str]:
     gauge, (places, x), own = record.gauge, _periods(record), record.periods[method]
     y = scales.measure(gauge, *(table[["promised", "replayed"]] for table in record.periods.values()))
-    canvas = Canvas(x, y, "Period from", formats.capital(formats.measure(gauge)), axes=axes)
+    canvas = Canvas(x, y, formats.capital(f"{record.noun} from"), formats.capital(formats.measure(gauge)), axes=axes)
     promised, replayed = (formats.quoted(gauge, own[column].to_numpy()) for column in ("promised", "replayed"))
     canvas.line([x.low, x.high], formats.quoted(gauge, gauge.limit), ORANGE, "Target", 1.5, dashed=True)
     canvas.line(np.repeat(places, 3), np.column_stack([promised, replayed, places * np.nan]).ravel(), PALE_GREY)
@@ -40,17 +40,23 @@ def _service(record: Record, method: str, axes: Axes | None = None) -> tuple[Can
 
 def _hours(record: Record, axes: Axes | None = None) -> tuple[Canvas, str]:
     (places, x), (ours, usual) = _periods(record), (record.periods[method]["server_hours"] for method in METHODS)
-    canvas = Canvas(x, scales.numbers(scales.highest(ours, usual)), "Period from", "Server-hours", axes=axes)
+    canvas = Canvas(
+        x,
+        scales.numbers(scales.highest(ours, usual)),
+        formats.capital(f"{record.noun} from"),
+        "Server-hours",
+        axes=axes,
+    )
     canvas.blocks(places - 0.36, places - 0.02, 0, ours, BLUE, METHODS["queuecast"])
     canvas.blocks(places + 0.02, places + 0.36, 0, usual, PALE_GREY, METHODS["usual"])
     ours, usual = (formats.amount(record.totals.loc[method, "server_hours"]) for method in METHODS)
-    return canvas, f"Server-hours a period: {ours}, against {usual}"
+    return canvas, f"Server-hours each {record.noun}: {ours}, against {usual}"
 
 
 def _demand(record: Record) -> tuple[Canvas, str]:
     (places, x), ours = _periods(record), record.periods["queuecast"]
     y = scales.numbers(scales.highest(ours["arrivals"], ours["expected_arrivals"]))
-    canvas = Canvas(x, y, "Period from", "Arrivals")
+    canvas = Canvas(x, y, formats.capital(f"{record.noun} from"), "Arrivals")
     canvas.line((places[:, None] + [-0.5, 0.5]).ravel(), ours["expected_arrivals"].repeat(2), BLUE, "Forecast")
     canvas.dots(places, ours["arrivals"], INK, "Came", 8 if len(places) < 40 else 4)
     return canvas, "The arrivals that were forecast, and those who came"
@@ -69,6 +75,7 @@ def picture(records: list[Record]) -> bytes:
     """The same charts as a PNG, with a row for each of the first queues."""
     shown, image = records[:MOST_ROWS], BytesIO()
     figure = Figure(figsize=(13, 3.9 * len(shown)), dpi=110, facecolor="white")
+    figure.set_layout_engine("none")
     for record, strip in zip(shown, figure.subfigures(len(shown), squeeze=False)[:, 0], strict=True):
         spacing = {"left": 0.06, "right": 0.985, "top": 0.8, "bottom": 0.2, "wspace": 0.25}
         ours, usual, hours = strip.subplots(1, 3, gridspec_kw=spacing)

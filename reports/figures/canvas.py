@@ -66,7 +66,7 @@ class Canvas:
         self.x, self.y, self.x_name, self.y_name, self.height = x, y, x_name, y_name, height
         self.keys: list[Key] = []
         self.labels: list[Label] = []
-        self.axes = axes or Figure((SIDE / 72, SIDE / 72), frameon=False).add_axes((0, 0, 1, 1))
+        self.axes = axes or _whole_figure()
         self.axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high))
         self.axes.set_axis_off()
 
@@ -134,12 +134,20 @@ class Canvas:
         axes.set_title(title, loc="left", color=INK, size=10.5, pad=10)
         axes.tick_params(length=0, labelsize=9, pad=5)
         axes.grid(axis="y", color=PALE_GREY, linewidth=0.6)
+        for line in axes.lines:
+            line.set_clip_on(False)  # a dot on the edge stays whole
         styles = {"line": ("-", ""), "dashes": ("--", ""), "area": ("", "s"), "dot": ("", "o")}
         handles = [
             Line2D([], [], color=key.colour, label=key.label, ls=styles[key.mark][0], marker=styles[key.mark][1])
             for key in self.keys
         ]
         axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=3, frameon=False)
+
+
+def _whole_figure() -> Axes:
+    figure = Figure((SIDE / 72, SIDE / 72), frameon=False)
+    figure.set_layout_engine("none")  # whatever a notebook's settings say
+    return figure.add_axes((0, 0, 1, 1))
 
 
 def _compact(path: str) -> str:

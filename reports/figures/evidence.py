@@ -98,7 +98,8 @@ def replay(queue: QueuePlan) -> Chart | None:
         return None
     gauge, final = check.gauges[0], check.final
     title = f"Replayed on the log's own arrivals: {formats.service(gauge, final.replayed[0])}"
-    note = check.reason + (" The replay has no limit on servers." if queue.settings.max_servers is not None else "")
+    unlimited = " The replay has no limit on servers." if queue.settings.max_servers is not None else ""
+    note = f"{check.reason}{unlimited} The plan has learnt from these arrivals; a backtest tries it on unseen ones."
     table = check.intervals()
     table = table[table["arrivals"] > 0].assign(wall=pd.Series(check.past.grid.wall))
     step = DAY if (table["wall"] // DAY).nunique() >= FEWEST_POINTS else check.past.grid.interval

@@ -172,11 +172,11 @@ def against_population(curves: pd.DataFrame, now: float, name: str) -> list[Char
         if (curves["p_block"] > 0).any()
         else ("response_seconds", scales.durations, "Response time", "Mean response"),
     ]
-    x, charts = scales.numbers(curves["population"].max(), whole=True), []
+    x, lines, charts = scales.numbers(curves["population"].max(), whole=True), _distinct(curves), []
     for column, scale, title, y_name in plots:
         y = scale(scales.highest(curves[column]))
         canvas = Canvas(x, y, "Population", y_name)
-        for (label, own), colour in zip(_distinct(curves), (BLUE, INK, ORANGE), strict=False):
+        for (label, own), colour in zip(lines, (INK, BLUE, ORANGE)[len(lines) == 1 :], strict=False):
             canvas.line(own["population"].to_numpy(float), own[column], colour, label, dashed=colour == ORANGE)
         if now > 0:
             canvas.line(now, [y.low, y.high], GREY, f"Population now: {now:,.0f}", 1, dashed=True)

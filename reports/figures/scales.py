@@ -75,7 +75,7 @@ def times(start: float, stop: float) -> Scale:
         marks = np.arange(-(-start // step) * step, stop + 0.5, step).tolist()
         return Scale(start, stop, [(mark, formats.clock(mark, end=mark == stop)) for mark in marks], marks)
     days = np.arange(start // DAY, stop / DAY) * DAY
-    if length <= 15 * DAY:
+    if length <= 18 * DAY:
         noons = [noon for noon in (days + DAY / 2).tolist() if start < noon < stop]
         ticks = [
             (noon, formats.day(noon, "%a #"))

@@ -88,8 +88,9 @@ def demand(queue: QueuePlan, history: pd.DataFrame) -> Chart:
         arrivals = arrivals * step / np.maximum(estimates.exposure, step / 2)
     past = np.where(np.isin(seen, ["missing", "left out"]), np.nan, arrivals * unit / step)
     reach, last = max(edges[-1] - edges[0], 40 * step), min(wall[-1], edges[0])
+    since = last - reach if reach < DAY else -((reach - last) // DAY) * DAY
     # A plan for much later would leave the picture mostly blank.
-    recent = (wall >= last - reach) & (wall < edges[-1]) & (edges[0] - last < 3 * reach)
+    recent = (wall >= since) & (wall < edges[-1]) & (edges[0] - last < 3 * reach)
     expected, low, high = (
         values[rows] * unit / grid.interval for values in (forecast.demand.arrivals, forecast.low, forecast.high)
     )
@@ -179,9 +180,9 @@ def cost(queue: QueuePlan) -> Chart | None:
     table, x, scale, x_name = _sizes(queue)
     plans, changes = {**queue.neighbours, 0: queue.staffing.delivery}, table["change"].tolist()
     costs, here = np.array([plans[change].columns["cost"].sum() for change in changes]), changes.index(0)
-    if not np.isfinite(costs[here]):
+    if not 0.01 <= costs[here] < np.inf:
         return None
-    canvas = Canvas(scale, scales.numbers(min(scales.highest(costs), 2 * costs[here] or 1)), x_name, "Cost")
+    canvas = Canvas(scale, scales.numbers(min(scales.highest(costs), 2 * costs[here])), x_name, "Cost")
     canvas.line(x, costs, GREY, width=1.5)
     canvas.dots(x[here], costs[here], BLUE, "This plan", 13)
     canvas.dots(np.delete(x, here), np.delete(costs, here), GREY, "More or fewer throughout", 6)

@@ -140,6 +140,13 @@ def test_what_moved_and_the_runs_warnings_are_shown(desk, read):
     assert "Since the last run No longer planned: <i>old. Moved: hours from 1 to 2." in tree.text
 
 
+def test_a_queue_that_drifted_is_shown_before_busier_ones(hostile, read):
+    quietest = hostile.staffing.groupby("queue").expected_arrivals.sum().idxmin()
+    moved = {"queue": quietest, "sentences": ["Moved."], "moved": [{"drift": True}]}
+    run = hostile.run | {"changes": {"queues": [moved], "new_queues": [], "gone_queues": []}}
+    assert read(page.render(hostile.results, run)).one(".queue").one("h2").text == quietest.rstrip("\u202e")
+
+
 def test_the_demo_is_called_synthetic(desk, read):
     assert "Synthetic" in read(page.render(desk.results, desk.run | {"command": "demo"})).one("header").text
     assert "Synthetic" not in read(desk).text

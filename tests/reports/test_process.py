@@ -34,6 +34,11 @@ def test_a_process_that_breaks_the_assumptions_gives_no_number(read):
     assert tree.all(".overview") + tree.all(".queue") == folded.all(".overview") + folded.all(".queue")
 
 
+def test_a_response_time_out_of_reach_is_the_headline(read):
+    plan = qc.plan(repair_shop(12, 2, "10h", "1h", 1500), population=12, end_to_end="10min")
+    assert read(plan).one("h1").text == "The end-to-end time that was asked for cannot be met"
+
+
 def test_populations_get_their_curves(read):
     stations = {"think": Station(np.inf, "20s", {"cpu": 1}), "cpu": Station(2, "1s", {"think": 1})}
     closed = qc.plan(closed_log(stations, 20, 6000), population=20)
