@@ -6,20 +6,9 @@ import time
 import numpy as np
 import pandas as pd
 import queuecast as qc
-from queuecast.data.processes import Station, closed_log, open_log
+from queuecast.data.processes import THREE, USERS, Station, closed_log, open_log, routing_of
 from queuecast.errors import InputError
 from scipy import sparse
-
-THREE = {
-    "intake": Station(3, "4min", {"work": 0.7, "check": 0.3}),
-    "work": Station(3, "6min", {"check": 0.6, "intake": 0.25}),
-    "check": Station(4, "5min", {"work": 0.1}),
-}
-USERS = {
-    "think": Station(np.inf, "20s", {"cpu": 1}),
-    "cpu": Station(2, "1s", {"disk": 0.6, "think": 0.4}),
-    "disk": Station(2, "1.5s", {"cpu": 1}),
-}
 
 
 def correction(networks=40):
@@ -46,20 +35,16 @@ def correction(networks=40):
         print(f"{name}: end-to-end error {column.mean():.1%} on average, {column.max():.1%} at most")
 
 
-def matrix(stations):
-    return np.array([[one.next.get(name, 0) for name in stations] for one in stations.values()])
-
-
 def open_time(servers):
     rates = {"external_rates": [25 / 3600, 0, 0], "service_rates": [1 / 240, 1 / 360, 1 / 300]}
     try:
-        return qc.OpenNetwork(**rates, servers=servers, routing=matrix(THREE)).mean_sojourn
+        return qc.OpenNetwork(**rates, servers=servers, routing=routing_of(THREE)).mean_sojourn
     except InputError:
         return np.inf
 
 
 def closed_time(servers):
-    given = {"service_rates": [1 / 20, 1, 1 / 1.5], "servers": ["inf", *servers], "routing": matrix(USERS)}
+    given = {"service_rates": [1 / 20, 1, 1 / 1.5], "servers": ["inf", *servers], "routing": routing_of(USERS)}
     return 20 / qc.ClosedNetwork(population=20, **given).stations[0].throughput - 20
 
 
@@ -70,7 +55,9 @@ def recovery(name, stations, make_log, true_time, total, target, seeds=20):
         "spread": min((one for one in times if sum(one) == total), key=times.get),
         "target": min((one for one in times if times[one] <= target), key=lambda one: (sum(one), times[one])),
     }
-    true = pd.DataFrame(matrix(stations), stations, stations).assign(out=lambda frame: 1 - frame.sum(axis=1)).stack()
+    true = (
+        pd.DataFrame(routing_of(stations), stations, stations).assign(out=lambda frame: 1 - frame.sum(axis=1)).stack()
+    )
     worst, covered, equal = 0.0, [], 0
     for seed in range(seeds):
         tables = qc.plan([make_log(seed)], total_servers=total, end_to_end=target, horizon="1h").results.process.tables

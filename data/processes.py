@@ -27,6 +27,20 @@ CLINIC = {
     "lab": Station(2, "gamma(mean=9min, cv=0.6)", {"doctor": 0.7}),
     "pharmacy": Station(2, "lognormal(mean=4min, cv=0.8)"),
 }
+THREE = {
+    "intake": Station(3, "4min", {"work": 0.7, "check": 0.3}),
+    "work": Station(3, "6min", {"check": 0.6, "intake": 0.25}),
+    "check": Station(4, "5min", {"work": 0.1}),
+}
+USERS = {
+    "think": Station(np.inf, "20s", {"cpu": 1}),
+    "cpu": Station(2, "1s", {"disk": 0.6, "think": 0.4}),
+    "disk": Station(2, "1.5s", {"cpu": 1}),
+}
+
+
+def routing_of(stations: Stations) -> Floats:
+    return np.array([[one.next.get(name, 0) for name in stations] for one in stations.values()], float)
 
 
 def clinic() -> pd.DataFrame:
@@ -78,7 +92,7 @@ def repair_shop(machines: int, menders: int, uptime: str, repair: str, repairs: 
 def _routes(
     stations: Stations, entries: Floats, firsts: np.ndarray, rng: np.random.Generator, most: int = 10_000
 ) -> Routes:
-    onward = np.cumsum([[one.next.get(name, 0) for name in stations] for one in stations.values()], axis=1)
+    onward = routing_of(stations).cumsum(axis=1)
     cases, places = [np.arange(len(entries))], [firsts]
     while len(cases[-1]) and len(cases) < most:
         following = (rng.random((len(cases[-1]), 1)) > onward[places[-1]]).sum(axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 from ...models.units import format_duration
 from ..calendar import Floats
 from .checks import STEADY, Check, graded
-from .flow import Formulas, Replay, Solver
+from .flow import Formulas, Replay
 from .measure import Measured
 from .result import Trust
 
@@ -18,11 +18,11 @@ CLOSE, ROUGH = 0.1, 0.3  # errors in the waits, as shares of the end-to-end time
 class Fit:
     checks: tuple[Check, ...]  # the last is whether the formulas reproduce the waits
     doubts: tuple[Check, ...]  # those that bear on the answers
-    chance: float  # by what share the log's own end-to-end time may be off
+    chance: float  # by what share an answer may be off, for want of a longer log
+    replay_chance: float
     trust: Trust
     basis: str
-    solver: Solver
-    replay: Replay | None
+    replay: Replay
     predicted: Floats  # today's waits by the formulas
     replayed: Floats
 
@@ -31,7 +31,7 @@ def judge(measured: Measured, checks: list[Check], seed: int) -> Fit:
     flow, formulas = measured.flow, Formulas()
     predicted, replayed = formulas.waits(flow, flow.servers), np.full(len(flow.names), np.nan)
     replay = Replay(measured.routes, flow, seed)
-    if replayable := replay.can_hold(flow.population):
+    if replay.can_hold(flow):
         replayed = replay.waits(flow, flow.servers)
 
     def error(waits: Floats, observed: Floats) -> float:
@@ -70,7 +70,16 @@ def judge(measured: Measured, checks: list[Check], seed: int) -> Fit:
     trust: Trust = "none" if "fails" in verdicts else "rough" if "strained" in verdicts else "good"
     varied = (flow.service_cv[flow.staffed] != 1).any() and flow.population
     basis = "replay" if by_replay else "two-moment" if formulas.corrects(flow) else "approximate" if varied else "exact"
-    solver = replay if by_replay else formulas
+    # A replay has only some of a large log's cases, and is that much less sure.
+    replay_chance = min(chance / measured.route_share**0.5, CLOSE)
     return Fit(
-        (*checks, fit), tuple(doubts), chance, trust, basis, solver, replay if replayable else None, predicted, replayed
+        checks=(*checks, fit),
+        doubts=tuple(doubts),
+        chance=replay_chance if by_replay else chance,
+        replay_chance=replay_chance,
+        trust=trust,
+        basis=basis,
+        replay=replay,
+        predicted=predicted,
+        replayed=replayed,
     )

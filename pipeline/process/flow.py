@@ -149,15 +149,18 @@ class Replay:
     def steps(self) -> int:
         return REPLAYED_STEPS if self.logged.population else max(len(self.routes.station), 2000)
 
-    def can_hold(self, population: int | None) -> bool:
-        return CYCLES_EACH * (population or 0) * float(self.routes.lengths.mean()) <= 5 * REPLAYED_STEPS
+    def can_hold(self, flow: Flow) -> bool:
+        """Whether the log's cases are enough to stand for this many members, or this much demand."""
+        if not flow.population:
+            return flow.demand <= 5
+        return CYCLES_EACH * flow.population * float(self.routes.lengths.mean()) <= 5 * REPLAYED_STEPS
 
     def _entering(self, demand: float, rng: np.random.Generator) -> Routes:
         entries, count = self.routes.entries, len(self.routes.entries)
         if demand <= 1:
             kept = np.flatnonzero(rng.random(count) < demand)
             return self.routes.take(kept, entries[kept])
-        if np.ptp(entries) < 3 * DAY or demand > 10:
+        if np.ptp(entries) < 3 * DAY:
             return replace(self.routes, entries=entries.min() + (entries - entries.min()) / demand)
         # Each added case takes its time of day from one logged case and its day from another, so rushes grow in place.
         route, day, clock = rng.integers(count, size=(3, round(count * (demand - 1))))

@@ -31,6 +31,7 @@ class Measured:
     peak: float  # the busy hours' demand, as a multiple of the mean
     routes: Routes  # the latest cases
     route_waits: Floats  # their own waits
+    route_share: float  # of all steps
 
 
 def measure(cases: Cases, settings: Settings) -> Measured:
@@ -85,7 +86,8 @@ def measure(cases: Cases, settings: Settings) -> Measured:
     peak = np.quantile(fitted, 0.9, weights=clock.exposure, method="inverted_cdf")
     peak /= np.average(fitted, weights=clock.exposure)
     routes, route_waits = _latest_routes(steps.assign(service=work, pause=pauses), begins, count)
-    return Measured(flow, entry_rates, waits, known, end_to_end, noise, float(peak), routes, route_waits)
+    share = len(routes.station) / len(steps)
+    return Measured(flow, entry_rates, waits, known, end_to_end, noise, float(peak), routes, route_waits, share)
 
 
 def _servers(cases: Cases, known: Floats, population: int | None, settings: Settings) -> Floats:
@@ -171,7 +173,8 @@ def _entry_cv(cases: Cases, station: int, seed: int) -> float:
 
 
 def _as_modelled(cv: Estimate, nearness: float) -> float:
-    return cv.value if abs(cv.value - 1) > nearness and not cv.covers(1) else 1.0
+    """1, unless it is three standard errors away and far enough to matter."""
+    return cv.value if abs(cv.value - 1) > max(nearness, 0.75 * (cv.high - cv.low)) else 1.0
 
 
 def _think_time(population: int, rate: float, end_to_end: float) -> float:

@@ -1,28 +1,26 @@
 """The stages for a process, in their order."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import InputError
-from ...models.targets import Target
-from ...models.units import format_duration
 from ..calendar import HOUR, Floats
 from ..estimate import random_for
 from ..log import Logs
 from ..settings import Settings
 from ..system import planned_service
 from . import sentences
-from .allocate import Found
+from .answers import Answers, answer
 from .cases import Cases, read_cases
 from .checks import check
-from .fit import CLOSE, Fit, judge
+from .fit import Fit, judge
 from .flow import Flow
 from .measure import Measured, measure
-from .questions import Allocator, Outcome, Row, against_population, savings, scenarios, whole
+from .questions import Row, whole
 from .result import ProcessPlan, published
 from .sources import plan_sources
 
@@ -31,18 +29,6 @@ if TYPE_CHECKING:
 
 MAX_STATIONS = 200
 _NETWORK_OPTIONS = ("total_servers", "station_costs", "faster", "unlimited")
-
-
-@dataclass
-class Answers:
-    """What the questions add to the plan."""
-
-    saved: Floats
-    tables: dict[str, list[Row]] = field(default_factory=lambda: {"allocation": [], "what_if": [], "population": []})
-    sentences: list[str] = field(default_factory=list)
-    what_ifs: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    met: bool = True
 
 
 def plan_process(logs: Logs, queues: Sequence["QueuePlan"], settings: Settings) -> ProcessPlan | None:
@@ -102,7 +88,7 @@ def _plan_network(cases: Cases, settings: Settings) -> ProcessPlan:
     else:
         bottleneck = int(np.argmax(flow.loads / flow.servers))
         planned = _as_planned(flow, cases, settings)
-        answers = _answer(planned, fit, settings)
+        answers = answer(planned, fit, settings)
         answers.sentences += sentences.premises(planned, flow)
         said = (*answers.sentences, *sentences.standing(measured, fit, bottleneck), *answers.what_ifs)
         warnings = (*answers.warnings, *sentences.failures(fit.doubts, "strained"))
@@ -146,68 +132,6 @@ def _as_planned(flow: Flow, cases: Cases, settings: Settings) -> Flow:
     if settings.think_time:
         flow = replace(flow, think=settings.think_time, service=flow.service * ~flow.thinking)
     return replace(flow, population=settings.population or flow.population)
-
-
-def _answer(flow: Flow, fit: Fit, settings: Settings) -> Answers:
-    solver, allocator = fit.solver, Allocator(fit.solver, flow, settings)
-    today = Outcome.of(solver, flow, flow.servers)
-    answers = Answers(savings(solver, today))
-    responses = [one.limit for one in map(Target.parse, settings.targets) if one.measure == "mean_response"]
-    target = settings.end_to_end or min(responses, default=None)
-    costs = dict(zip(allocator.names, allocator.costs, strict=True))
-
-    def record(question: str, outcome: Outcome, optimal: bool | None) -> None:
-        replayable = fit.replay and fit.replay.can_hold(flow.population)
-        replayed = fit.replay.time(flow, outcome.servers) if fit.replay and replayable else np.nan
-        promise = (
-            target * (1 + fit.chance) if target and question == "target" else outcome.time * (1 + fit.chance + CLOSE)
-        )
-        if question != "today" and replayed > promise:
-            answers.warnings.append(
-                f"Replaying the log's cases through the {outcome.total:,} servers of the {question} gives "
-                f"{format_duration(replayed)}, not {format_duration(outcome.time)}. Allow a margin."
-            )
-        for row, size, before in zip(outcome.rows(), outcome.servers.tolist(), flow.servers.tolist(), strict=True):
-            extra = {"change": whole(size - before), "cost": costs.get(str(row["queue"]), np.nan) * size}
-            answers.tables["allocation"].append(
-                row | extra | {"question": question, "replayed_seconds": replayed, "optimal": optimal}
-            )
-        if flow.population:
-            answers.tables["population"] += [
-                row | {"question": question} for row in against_population(solver, outcome)
-            ]
-
-    def ask(question: str, found: Found | str, opening: str, refusal: str, insisted: bool) -> None:
-        if isinstance(found, str):
-            (answers.warnings if insisted else answers.sentences).append(f"{refusal}: {found}.")
-            answers.met &= not insisted
-            return
-        outcome = Outcome.of(solver, flow, found.servers)
-        record(question, outcome, found.optimal)
-        answers.sentences.append(f"{opening} {sentences.allocation(outcome, today)}.")
-        if target and question == "target" and outcome.time * (1 + fit.chance) > target:
-            answers.sentences[-1] += (
-                f" That is a close call: the log fixes times only to about {max(fit.chance, 0.01):.0%}."
-            )
-
-    record("today", today, None)
-    if target:
-        goal = f"A mean of {format_duration(target)} from end to end"
-        opening = f"{goal} is met {'most cheaply ' * bool(np.ptp(allocator.costs))}by"
-        ask("target", allocator.cheapest(target), opening, f"{goal} cannot be met", bool(settings.end_to_end))
-    total = settings.total_servers or today.total
-    refusal = f"There is no way to spread {total:,} servers"
-    ask("spread", allocator.spread(total), "The best spread is", refusal, bool(settings.total_servers))
-    answers.sentences += sentences.next_server(today, answers.saved)
-
-    changes = list(scenarios(solver, today, settings))
-    answers.what_ifs += sentences.what_ifs(changes, named=bool(settings.faster))
-    answers.tables["what_if"] = [
-        row | {"scenario": one.words, "faster_queue": one.station, "factor": one.factor}
-        for one in changes
-        for row in one.outcome.rows()
-    ]
-    return answers
 
 
 def _stations(cases: Cases, measured: Measured, fit: Fit, saved: Floats, bottleneck: int) -> Iterator[Row]:

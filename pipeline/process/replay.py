@@ -36,7 +36,7 @@ def replay(routes: Routes, servers: Sequence[float]) -> tuple[Floats, Floats, In
     # Cases yet to enter stay out of the heap, which keeps it small.
     coming = sorted(zip((routes.entries + routes.pause[firsts]).tolist(), firsts.tolist(), strict=True), reverse=True)
     inside: list[tuple[float, int]] = []
-    free = [[(-np.inf, name) for name in range(int(size))] if size < np.inf else [] for size in servers]
+    free = [[(-np.inf, name) for name in range(int(min(size, count)))] if size < np.inf else [] for size in servers]
     arrival, wait, server = [0.0] * count, [0.0] * count, [0] * count
     while coming or inside:
         now, step = coming.pop() if coming and (not inside or coming[-1] < inside[0]) else heappop(inside)

@@ -66,7 +66,7 @@ def standing(measured: Measured, fit: Fit, bottleneck: int) -> Iterator[str]:
         f"the formulas {formulas}."
     )
     if fit.basis == "replay":
-        yield f"{replayed}. That takes less for granted, so the answers come from replays."
+        yield f"{replayed}. That takes less for granted, so it is the basis for answers."
 
 
 def premises(planned: Flow, logged: Flow) -> Iterator[str]:
@@ -86,7 +86,7 @@ def allocation(outcome: Outcome, today: Outcome) -> str:
     """Such as "11 servers (+1 at doctor, -1 at lab), for 43 min"."""
     staffed = np.flatnonzero(today.flow.staffed)
     changes = {today.flow.names[i]: outcome.servers[i] - today.servers[i] for i in staffed}
-    moves = [f"{change:+.0f} at {name}" for name, change in changes.items() if change]
+    moves = [f"{change:+,.0f} at {name}" for name, change in changes.items() if change]
     moves = [*moves[:6], f"changes at {len(moves) - 6} more"] if len(moves) > 7 else moves
     placed = listing(moves) or "placed as today"
     return f"{counted(outcome.total, 'server')} ({placed}), for {format_duration(outcome.time)}"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..log import Outcome, QueueLog
 
-MAX_STEPS = 1_500_000  # the latest that are read, which bounds the memory
+MAX_STEPS = 1_000_000  # the latest that are read, which bounds the memory
 
 
 def in_case_order(rows: pd.DataFrame) -> pd.DataFrame:

@@ -6,28 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import queuecast as qc
-from queuecast.data.processes import Station, closed_log, open_log, repair_shop
+from queuecast.data.processes import THREE, USERS, Station, closed_log, open_log, repair_shop, routing_of
 from queuecast.errors import InputError
 from queuecast.pipeline.process import steps
-
-THREE = {
-    "intake": Station(3, "4min", {"work": 0.7, "check": 0.3}),
-    "work": Station(3, "6min", {"check": 0.6, "intake": 0.25}),
-    "check": Station(4, "5min", {"work": 0.1}),
-}
-USERS = {
-    "think": Station(np.inf, "20s", {"cpu": 1}),
-    "cpu": Station(2, "1s", {"disk": 0.6, "think": 0.4}),
-    "disk": Station(2, "1.5s", {"cpu": 1}),
-}
 
 
 def process(log, **options):
     return qc.plan([log], **{"horizon": "1h", "correct": False, **options}).results.process
-
-
-def matrix(stations):
-    return [[one.next.get(name, 0) for name in stations] for one in stations.values()]
 
 
 def routing_error(plan, stations):
@@ -49,10 +34,10 @@ def verdicts(plan):
     return plan.tables["assumptions"].set_index("assumption")["verdict"]
 
 
-def true_time(servers, scale=1.0, work=6):
-    rates = {"external_rates": [25 * scale / 3600, 0, 0], "service_rates": [1 / 240, 1 / 60 / work, 1 / 300]}
+def true_time(servers, work=6):
+    rates = {"external_rates": [25 / 3600, 0, 0], "service_rates": [1 / 240, 1 / 60 / work, 1 / 300]}
     try:
-        return qc.OpenNetwork(**rates, servers=servers, routing=matrix(THREE)).mean_sojourn
+        return qc.OpenNetwork(**rates, servers=servers, routing=routing_of(THREE)).mean_sojourn
     except InputError:
         return np.inf
 
@@ -86,7 +71,12 @@ def test_a_network_with_feedback_is_recovered_and_allocated_as_by_exhaustive_sea
     assert allocated(plan, "target", THREE) == min(enough, key=lambda one: np.dot(one, list(costs.values())))
 
     what_if = plan.tables["what_if"].groupby("scenario")["end_to_end_seconds"].first()
-    assert what_if["demand up 10%"] == pytest.approx(true_time([3, 3, 4], scale=1.1), rel=0.08)
+    busier = [
+        (row.visits_per_case, qc.solve(f"M/M/{row.servers}", arrival_rate=1.1 * row.offered_load, service_rate=1), row)
+        for row in stations.itertuples()
+    ]
+    expected = sum(visits * queue.sojourn.mean() * row.mean_service_seconds for visits, queue, row in busier)
+    assert what_if["demand up 10%"] == pytest.approx(expected, rel=1e-6)
     assert what_if["work 50% faster"] == pytest.approx(true_time([3, 3, 4], work=4), rel=0.03)
     assert what_if["demand up 50%"] == np.inf
 
@@ -97,7 +87,7 @@ def test_a_closed_network_is_recovered_and_allocated_as_by_exhaustive_search(use
     assert routing_error(plan, USERS) < 0.015
 
     def response(servers, population=20):
-        given = {"service_rates": [1 / 20, 1, 1 / 1.5], "servers": ["inf", *servers], "routing": matrix(USERS)}
+        given = {"service_rates": [1 / 20, 1, 1 / 1.5], "servers": ["inf", *servers], "routing": routing_of(USERS)}
         return population / qc.ClosedNetwork(population=population, **given).stations[0].throughput - 20
 
     times = {servers: response(servers) for servers in itertools.product(range(1, 7), repeat=2)}

@@ -1,0 +1,90 @@
+"""Put the questions to a process, and gather the answers as rows and sentences."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...models.targets import Target
+from ...models.units import format_duration
+from ..calendar import Floats
+from ..settings import Settings
+from . import sentences
+from .fit import CLOSE, Fit
+from .flow import Flow, Formulas, Solver
+from .questions import Allocator, Outcome, Row, against_population, savings, scenarios, whole
+
+
+@dataclass
+class Answers:
+    """What the questions add to the plan."""
+
+    saved: Floats
+    tables: dict[str, list[Row]] = field(default_factory=lambda: {"allocation": [], "what_if": [], "population": []})
+    sentences: list[str] = field(default_factory=list)
+    what_ifs: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    met: bool = True
+
+
+def answer(flow: Flow, fit: Fit, settings: Settings) -> Answers:
+    replayable = fit.replay.can_hold(flow)
+    solver: Solver = fit.replay if fit.basis == "replay" and replayable else Formulas()
+    allocator, today = Allocator(solver, flow, settings), Outcome.of(solver, flow, flow.servers)
+    answers = Answers(savings(solver, today))
+    if fit.basis == "replay" and not replayable:
+        answers.warnings.append(
+            "So large a change cannot be replayed, so the answers come from the formulas, which fit this log less well."
+        )
+    responses = [one.limit for one in map(Target.parse, settings.targets) if one.measure == "mean_response"]
+    target = settings.end_to_end or min(responses, default=None)
+    costs = dict(zip(allocator.names, allocator.costs, strict=True))
+
+    def record(question: str, outcome: Outcome, optimal: bool | None = None, promise: float = np.inf) -> None:
+        replayed = fit.replay.time(flow, outcome.servers) if replayable else np.nan
+        if replayed > promise * (1 + fit.replay_chance):
+            answers.warnings.append(
+                f"Replaying the log's cases through the {outcome.total:,} servers of the {question} gives "
+                f"{format_duration(replayed)}, not {format_duration(outcome.time)}. Allow a margin."
+            )
+        shared: Row = {"question": question, "replayed_seconds": replayed, "optimal": optimal}
+        for row, size, before in zip(outcome.rows(), outcome.servers.tolist(), flow.servers.tolist(), strict=True):
+            own = {"change": whole(size - before), "cost": costs.get(str(row["queue"]), np.nan) * size}
+            answers.tables["allocation"].append(row | own | shared)
+        if flow.population:
+            answers.tables["population"] += [row | shared for row in against_population(solver, outcome)]
+
+    def refuse(sentence: str, *, asked: bool) -> None:
+        (answers.warnings if asked else answers.sentences).append(sentence)
+        answers.met &= not asked
+
+    record("today", today)
+    if target:
+        goal, found = f"A mean of {format_duration(target)} from end to end", allocator.cheapest(target)
+        if isinstance(found, str):
+            refuse(f"{goal} cannot be met: {found}.", asked=bool(settings.end_to_end))
+        else:
+            outcome = Outcome.of(solver, flow, found.servers)
+            record("target", outcome, found.optimal, target)
+            how = "most cheaply by" if np.ptp(allocator.costs) else "by"
+            answers.sentences.append(f"{goal} is met {how} {sentences.allocation(outcome, today)}.")
+            if outcome.time * (1 + fit.chance) > target:
+                doubt = max(fit.chance, 0.01)
+                answers.sentences[-1] += f" That is a close call: the log fixes times only to about {doubt:.0%}."
+
+    total = settings.total_servers or today.total
+    if isinstance(found := allocator.spread(total), str):
+        refuse(f"There is no way to spread {total:,} servers: {found}.", asked=bool(settings.total_servers))
+    else:
+        outcome = Outcome.of(solver, flow, found.servers)
+        record("spread", outcome, found.optimal, outcome.time * (1 + CLOSE))
+        answers.sentences.append(f"The best spread is {sentences.allocation(outcome, today)}.")
+    answers.sentences += sentences.next_server(today, answers.saved)
+
+    changes = list(scenarios(solver, today, settings))
+    answers.what_ifs += sentences.what_ifs(changes, named=bool(settings.faster))
+    answers.tables["what_if"] = [
+        row | {"scenario": one.words, "faster_queue": one.station, "factor": one.factor}
+        for one in changes
+        for row in one.outcome.rows()
+    ]
+    return answers
