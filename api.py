@@ -132,8 +132,7 @@ class Plan:
         return _publish(Path(out or settings.out), settings, self.run["run_id"], self.render())
 
     def __repr__(self) -> str:
-        planned = [f"{queue.name}: {queue.summary}" for queue in self.results.queues]
-        return "\n".join(planned + [f"{each.name}: not planned: {each.reason}" for each in self.results.failures])
+        return "\n".join(files.summary(self.run))
 
     def _repr_html_(self) -> str:
         return page.notebook(self.results)

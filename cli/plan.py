@@ -115,13 +115,12 @@ def _launch(flow: str, **parameters: Any) -> dict[str, Any]:
 
 
 def _conclude(run: dict[str, Any]) -> None:
-    """Say what run.json says, troubles first, and exit with the run's status."""
+    """Say what run.json says, and exit with the run's status."""
+    from ..reports.files import summary, summary_of_changes
+
     terminal.warn(run["warnings"])
-    failed = [f"{each['queue']}: not planned: {each['reason']}" for each in run["failures"]]
-    planned = [f"{each['queue']}: {each['summary']}" for each in sorted(run["queues"], key=lambda q: q["targets_met"])]
-    lines = terminal.some(failed + planned)
-    if run["changes"] and run["changes"]["queues"]:
-        moved = [f"{each['queue']}: {' '.join(each['sentences'])}" for each in run["changes"]["queues"]]
+    lines = terminal.some(summary(run))
+    if moved := summary_of_changes(run):
         lines += ["Since the last run:", *terminal.some(moved, "  ")]
     terminal.say("\n".join([*lines, f"Report: {Path(run['options']['out'], 'latest', 'report.html')}"]))
     if not run["complete"]:

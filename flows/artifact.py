@@ -4,17 +4,13 @@ import re
 from pathlib import Path
 from typing import Any
 
+from ..reports.files import summary, summary_of_changes
+
 MOST_LINES = 50  # of a section; the report has the rest
 
 
 def markdown(run: dict[str, Any], report: Path) -> str:
-    changes = (run["changes"] or {}).get("queues", [])
-    sections = {
-        "Warnings": run["warnings"],
-        "Not planned": [f"{each['queue']}: {each['reason']}" for each in run["failures"]],
-        "The plan": [f"{each['queue']}: {each['summary']}" for each in run["queues"]],
-        "Since the last run": [f"{each['queue']}: {' '.join(each['sentences'])}" for each in changes],
-    }
+    sections = {"Warnings": run["warnings"], "The plan": summary(run), "Since the last run": summary_of_changes(run)}
     lines = [
         f"# Staffing plan{' for the synthetic samples' * (run['command'] == 'demo')}",
         "",

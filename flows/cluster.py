@@ -42,6 +42,8 @@ class ClusterRunner(TaskRunner):
         self.dask = dask
         self.client: Any = dask.client
         self.context = copy_context()  # the flow's; within a task, Prefect would send that task's arguments too
+        self._wait_for_a_worker()
+        self.most_tasks = max(self.most_tasks, 4 * sum(self.client.nthreads().values()))
 
     def plan_queues(self, logs: Logs, period: Grid, settings: Settings) -> list[QueuePlan | Failure]:
         return super().plan_queues(logs, period, anchored(settings))
@@ -67,9 +69,9 @@ class ClusterRunner(TaskRunner):
             except TimeoutError:
                 if future.wrapped_future.done():
                     return future.result()
-                self.wait_for_a_worker()
+                self._wait_for_a_worker()
 
-    def wait_for_a_worker(self) -> None:
+    def _wait_for_a_worker(self) -> None:
         deadline = time.monotonic() + WORKER_TIMEOUT
         while not self.client.nthreads():
             if time.monotonic() > deadline:
@@ -94,7 +96,6 @@ def on_cluster(settings: Settings, progress: Progress) -> Iterator[ClusterRunner
                 f"no Dask scheduler answers at --dask {settings.dask} ({error}); start it, or correct the address"
             ) from None
         runner = ClusterRunner(dask, progress)
-        runner.wait_for_a_worker()
         if settings.dask:
             _check_workers(client, settings.out.absolute())
         try:

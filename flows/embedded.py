@@ -27,6 +27,7 @@ def main(port: int | None) -> None:
     os.environ |= {"PREFECT_UI_API_URL": "/api", "PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
     if port is None:
         os.environ["PREFECT_UI_ENABLED"] = "false"
+    os.environ.setdefault("PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT", "false")
 
     import uvicorn
     from prefect.server.api.server import create_app

@@ -20,7 +20,6 @@ T = TypeVar("T")
 Job = tuple[Task[Any, Any], Callable[[], Any]]
 
 RETRY_DELAYS = [1.0, 3.0]
-MOST_TASKS = 100  # a task costs a tenth of a second, so more files or queues than this go in batches
 _RETRIED = "It was tried again, in vain."
 PROGRESS: ContextVar[Progress] = ContextVar("progress", default=unseen)  # since a flow's parameters must be JSON
 
@@ -71,6 +70,7 @@ class TaskRunner(Runner):
     """Runs each stage as a task, in this process."""
 
     few_queues = 12  # up to here, each stage of each queue is a task; beyond, each queue
+    most_tasks = 32  # a task costs tenths of a second, so more files or queues than this go in batches
 
     def step(self, function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
         return _run_task("", function, *args, **kwargs)
@@ -92,7 +92,7 @@ class TaskRunner(Runner):
         return (job(work) for job, work in jobs)
 
     def _spread(self, what: str, function: Callable[[Any], T], named: Sequence[tuple[str, Any]]) -> list[T]:
-        size = ceil(len(named) / MOST_TASKS) or 1
+        size = ceil(len(named) / self.most_tasks) or 1
         jobs = []
         for first in range(0, len(named), size):
             names, batch = zip(*named[first : first + size], strict=True)

@@ -26,6 +26,7 @@ from .publish import FORMAT_VERSION, last_run
 
 ALWAYS = ("staffing", "estimates", "models", "history", "set_aside", "backtest")  # the others, when they have rows
 AS_CSV = ("staffing", "shifts", "backtest")
+OF_A_PROCESS = ("kind", "trust", "sentences", "notes", "targets_met")
 VERSIONS = ("queuecast", "numpy", "scipy", "pandas", "pyarrow", "statsmodels", "numba", "prefect")
 
 
@@ -67,8 +68,34 @@ def describe_plan(command: str, results: Results) -> dict[str, Any]:
             for queue in results.queues
         ],
         "failures": [{"queue": failure.name, "reason": failure.reason} for failure in results.failures],
+        "process": results.process and {key: getattr(results.process, key) for key in OF_A_PROCESS},
         "changes": None,
     }
+
+
+def summary(run: Mapping[str, Any]) -> list[str]:
+    """A plan in a few lines: the whole process, then its queues, troubles first."""
+    process, failures = run["process"], run["failures"]
+    lines = list(process["sentences"][:4]) if process else []
+    if len(failures) > 3:
+        lines.append(
+            f"{len(failures):,} queues were not planned, such as {failures[0]['queue']}: {failures[0]['reason']}"
+        )
+    else:
+        lines += [f"{each['queue']}: not planned: {each['reason']}" for each in failures]
+    if process and process["sentences"] and process["trust"] == "none":
+        return lines  # its stations' counts would look surer than they are
+    queues = sorted(run["queues"], key=lambda queue: queue["targets_met"])
+    return lines + [f"{queue['queue']}: {queue['summary']}" for queue in queues]
+
+
+def summary_of_changes(run: Mapping[str, Any]) -> list[str]:
+    changes = run["changes"] or {"queues": [], "new_queues": [], "gone_queues": []}
+    return [
+        *(f"{name}: New." for name in changes["new_queues"]),
+        *(f"{name}: No longer in the logs." for name in changes["gone_queues"]),
+        *(f"{queue['queue']}: {' '.join(queue['sentences'])}" for queue in changes["queues"]),
+    ]
 
 
 def typed(frames: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> dict[str, pa.Table]:

@@ -14,6 +14,7 @@ import pytest
 import queuecast as qc
 from queuecast.errors import InputError
 from queuecast.pipeline.tables import schema
+from queuecast.reports.files import summary
 
 OPTIONS = {"targets": ["80% in 20s"], "interval": "1h", "horizon": "1d"}
 
@@ -123,3 +124,12 @@ def test_planning_needs_no_prefect(exports, tmp_path):
     )
     subprocess.run([sys.executable, "-c", script, exports[0]], cwd=tmp_path, check=True)
     assert (tmp_path / "out" / "latest" / "staffing.csv").exists()
+
+
+def test_the_summary_leads_with_the_process_and_hides_counts_that_cannot_be_trusted(plan):
+    failures = [{"queue": name, "reason": "too few rows"} for name in "abcd"]
+    run = plan.run | {"failures": failures, "process": {"sentences": ["Triage is slow."], "trust": "good"}}
+    first = ["Triage is slow.", "4 queues were not planned, such as a: too few rows"]
+    assert summary(run) == [*first, *repr(plan).splitlines()]
+    run["process"]["trust"] = "none"
+    assert summary(run) == first

@@ -68,7 +68,7 @@ def test_the_next_run_reads_only_the_new_file_and_says_what_moved(queuecast, exp
 
 def test_very_many_queues_go_in_batches_and_an_unmet_target_shows(queuecast, export, tables, api, monkeypatch):
     monkeypatch.setattr("queuecast.flows.tasks.TaskRunner.few_queues", 1)
-    monkeypatch.setattr("queuecast.flows.tasks.MOST_TASKS", 2)
+    monkeypatch.setattr("queuecast.flows.tasks.TaskRunner.most_tasks", 2)
     export("in", 0, "abc")
     queuecast("plan", *RUN, "--max-servers", 1, "--out", "planned")
     assert queuecast("run", *RUN, "--max-servers", 1).status == 3

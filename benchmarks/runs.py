@@ -1,0 +1,57 @@
+"""Time `queuecast run` beside `queuecast plan` on eight weeks of synthetic daily exports from many queues.
+
+python benchmarks/runs.py [--rows 2000000] [--queues 1000] [--workers 2]
+
+Each command runs in a process of its own; those of `run` include the start of an embedded Prefect server.
+"""
+
+import argparse
+import json
+import os
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from scale import DAYS, generate, measure
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--rows", type=int, default=2_000_000)
+    parser.add_argument("--queues", type=int, default=1000)
+    parser.add_argument("--workers", type=int, default=2, help="0 leaves Dask out")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        scratch, logs = Path(folder), Path(folder, "logs")
+        os.environ |= {"PREFECT_HOME": str(scratch / "prefect"), "PREFECT_API_URL": ""}
+        logs.mkdir()
+        with ProcessPoolExecutor(1) as apart:
+            apart.submit(generate, logs, options.rows, options.queues, DAYS, False).result()
+        print(f"{options.rows:,} rows, {options.queues:,} queues, {DAYS} files, {os.cpu_count()} cores")
+
+        def queuecast(name, command, out, *flags):
+            arguments = command, logs, "--target", "80% in 20s", "--out", scratch / out, *flags
+            measure(name, "from queuecast.cli import main; main()", *arguments)
+            return scratch / out / "latest"
+
+        last_day = max(logs.iterdir())
+        held_back = last_day.rename(scratch / last_day.name)
+        queuecast("run, the first", "run", "serial")
+        held_back.rename(last_day)
+        runs = [queuecast("run, after one new day", "run", "serial"), queuecast("plan", "plan", "plan")]
+        if options.workers:
+            runs.append(queuecast(f"run, on {options.workers} workers", "run", "dask", "--workers", options.workers))
+
+        import pyarrow.parquet as pq
+
+        first, *others = (
+            {path.name: pq.read_table(path).drop_columns("run_id") for path in run.glob("*.parquet")} for run in runs
+        )
+        inputs = json.loads((runs[0] / "run.json").read_text())["inputs"]
+        print(f"files read after one new day: {sum(source['read_now'] for source in inputs)}")
+        print(f"tables that differ: {[name for name in first if any(first[name] != run[name] for run in others)]}")
+        print(f"report: {(runs[0] / 'report.html').stat().st_size / 1e6:.1f} MB")
+
+
+if __name__ == "__main__":
+    main()
