@@ -115,10 +115,13 @@ def _split(results: Results, warnings: Sequence[str]) -> tuple[list[str], list[s
     """The warnings for the first screen, and those for a process's stations. The overview tells of failures."""
     failures = tuple(f"{failure.name}: not planned: " for failure in results.failures)
     kept = [warning for warning in warnings if not warning.startswith(failures)]
+    assumed = {each for log in results.logs.queues for each in log.assumptions}
+    on_reading = (*assumed, *results.logs.warnings)
+    kept.sort(key=lambda warning: warning.endswith(on_reading))  # only the first few are in sight: those on the plan
     if not process.is_network(results.process):
         return kept, []
     # What was assumed in reading a station's rows bears on the whole process.
-    own = tuple({each for queue in results.queues for each in queue.warnings if each not in queue.log.assumptions})
+    own = tuple({each for queue in results.queues for each in queue.warnings} - assumed)
     return [each for each in kept if not each.endswith(own)], [each for each in kept if each.endswith(own)]
 
 

@@ -140,6 +140,13 @@ def test_what_moved_and_the_runs_warnings_are_shown(desk, read):
     assert "Since the last run No longer planned: <i>old. Moved: hours from 1 to 2." in tree.text
 
 
+def test_warnings_on_the_plan_come_before_those_on_reading(desk, read):
+    remarks = tuple(f"Column {number} went unused." for number in range(6))
+    results = replace(desk.results, logs=replace(desk.results.logs, warnings=remarks))
+    tree = read(page.render(results, desk.run | {"warnings": [*remarks, "Demand is understated."]}))
+    assert [item.text for item in tree.one(".warnings").all("li")] == ["Demand is understated.", *remarks]
+
+
 def test_a_queue_that_drifted_is_shown_before_busier_ones(hostile, read):
     quietest = hostile.staffing.groupby("queue").expected_arrivals.sum().idxmin()
     moved = {"queue": quietest, "sentences": ["Moved."], "moved": [{"drift": True}]}
