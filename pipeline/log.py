@@ -45,7 +45,7 @@ class QueueLog:
     first: float  # the first and last arrival; for a report, the start of its first period and the end of its last
     last: float
     zone: str | None
-    # Frames of VISITS (or INTERVALS), each sorted by time and later than the one before, of about a million rows at most.
+    # Frames of VISITS (or INTERVALS), each sorted by time and later than the one before, and of bounded size.
     chunks: Callable[[], Iterator[pd.DataFrame]]
     interval: float | None = None  # the length of a report's periods; None for visits
     has_cases: bool = False

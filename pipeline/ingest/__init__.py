@@ -89,9 +89,7 @@ def _read(
         if entry:
             current.append(entry)
         else:
-            jobs.append(
-                Job(file, reading, options, store.folder, WORK, len(files) == 1, keep, store.grew(file), sha256=digest)
-            )
+            jobs.append(Job(file, reading, options, store.folder, WORK, len(files) == 1, keep, sha256=digest))
 
     def run(jobs: list[Job]) -> list[Entry | OpenDates]:
         sizes = np.cumsum([0, *(job.file.size for job in jobs)]).tolist()

@@ -178,7 +178,6 @@ class Delimited(Table):
                 yield partial(self._parse, block, line, count, done, columns)
 
     def _parse(self, block: bytes, line: int, count: int, done: float, columns: list[str]) -> Batch:
-        self.ends_mid_line |= not block.endswith(b"\n")
         if not block.endswith(b"\n") and (self.is_growing or self._cut_short(block.decode())):
             batch = self.batch_of([], [], columns)
             batch.faults.append((line, UNFINISHED))

@@ -7,6 +7,7 @@ import hashlib
 import lzma
 import os
 import re
+import time
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -22,6 +23,7 @@ from ...errors import InputError
 
 MOST_UNPACKED = 200  # times the packed size, once past UNPACKED_FREELY; real logs reach about 30
 UNPACKED_FREELY = 32 << 20
+SETTLED = 120  # seconds after its last change, a file is taken to be complete
 
 _KINDS = "csv|tsv|tab|psv|txt|dat|log|json|jsonl|ndjson|parquet|pq|xlsx|xlsm|xlsb|xls|ods|zip"
 _LOG_NAME = re.compile(rf"(?:[^.]+|.*\.(?:{_KINDS}))(?:[.-][\d_-]+)*(?:\.(?:gz|bz2|xz|zst))?", re.IGNORECASE)
@@ -34,12 +36,19 @@ class File:
     path: Path  # absolute
     size: int  # a file that is still growing is read this far
     stamp: str  # changes whenever the content may have
+    is_recent: bool  # so that it may still be being written
 
     @classmethod
     def at(cls, path: Path) -> "File":
         status = path.stat()
         stamp = f"{status.st_size}-{status.st_mtime_ns}-{status.st_ctime_ns}-{status.st_ino}"
-        return cls(str(path), path.parent.resolve() / path.name, status.st_size, stamp)
+        return cls(
+            str(path),
+            path.parent.resolve() / path.name,
+            status.st_size,
+            stamp,
+            abs(time.time() - status.st_mtime) < SETTLED,
+        )
 
     def sha256(self) -> str:
         digest, left = hashlib.sha256(), self.size
@@ -54,15 +63,21 @@ def is_log_name(name: str) -> bool:
     return bool(_LOG_NAME.fullmatch(name)) and not _NOT_A_LOG.match(name)
 
 
-def _walk(folder: Path, ours: Path) -> Iterator[Path]:
+def _walk(folder: Path) -> Iterator[Path]:
     def fail(error: OSError) -> None:
         raise error
 
     for parent, folders, names in os.walk(folder, onerror=fail):
-        here = Path(parent)
-        published = {"runs", "latest", "store"} if here.resolve() == ours else set()
-        folders[:] = [name for name in folders if name[0] not in "._" and name not in published]
-        yield from (here / name for name in names if is_log_name(name))
+        folders[:] = [name for name in folders if name[0] not in "._"]
+        yield from (Path(parent, name) for name in names if is_log_name(name))
+
+
+def _is_ours(path: Path, out: Path) -> bool:
+    """Whether a file is part of a published run or of a store."""
+    folders = path.parent.resolve(), *path.parent.resolve().parents
+    beside_run = (folders[0] / "run.json").exists() and (folders[0] / "staffing.parquet").exists()
+    stores = (folder for folder in folders if folder.name == "store")
+    return beside_run or any(store.parent == out or (store / "_work").exists() for store in stores)
 
 
 def find(logs: Sequence[str | Path], out: Path, *, may_be_empty: bool = False) -> list[File]:
@@ -78,7 +93,8 @@ def find(logs: Sequence[str | Path], out: Path, *, may_be_empty: bool = False) -
                 hint = f"did you mean {named.with_name(close[0])}?" if close else "check the path"
                 raise InputError(f"{log}: there is no such file or folder; {hint}")
             matches = map(Path, glob.glob(str(named), recursive=True)) if is_pattern else [named]  # noqa: PTH207
-            paths = [path for at in matches for path in (_walk(at, out.resolve()) if at.is_dir() else [at])]
+            paths = [path for at in matches for path in (_walk(at) if at.is_dir() else [at])]
+            paths = [path for path in paths if path == named or not _is_ours(path, out.resolve())]
             if not paths and not may_be_empty:
                 raise InputError(f"{log}: no log files were found there; name CSV, Parquet, JSON or xlsx files")
             for path in paths:

@@ -63,7 +63,7 @@ class Part:
     zone: str | None = None  # where a typed column names it
     date_order: str | None = None
     length: float | None = None  # of a report's periods
-    lacks_line_end: bool = False  # its writer ends the last line with none
+    is_provisional: bool = False  # its last line was held back while it was being written, and may be whole
     absent: dict[str, str] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

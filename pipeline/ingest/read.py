@@ -52,7 +52,6 @@ class Job:
     within: str  # where in the folder to write
     alone: bool  # no other file can have the columns that the options name
     may_grow: bool  # an incomplete last line will be read by the next run
-    is_growing: bool = False
     date_order: str | None = None  # what other files showed, for dates that do not tell
     sha256: str | None = None
 
@@ -111,7 +110,7 @@ def _holds(layout: Layout) -> str:
 
 def _read_table(table: Table, job: Job) -> Part:
     name = table.name.removeprefix(job.file.name)
-    table.constants, table.is_growing = path_columns(job.file, table), job.is_growing
+    table.constants, table.is_growing = path_columns(job.file, table), job.may_grow and job.file.is_recent
     if not len(table.sample.lines):
         if any(reason not in (UNFINISHED, NOT_DATA) for _, reason in table.sample.faults):
             line, reason = table.sample.faults[0]
@@ -150,9 +149,9 @@ def _read_table(table: Table, job: Job) -> Part:
                 days.update({int(at + day.min()): int(counts[at]) for at in np.flatnonzero(counts)})
                 sorter.add(numbers[codes], rows)
             PROGRESS.get()(job.file, done)
-        part.lacks_line_end = table.ends_mid_line and UNFINISHED not in found.faults
         if job.may_grow and found.faults.pop(UNFINISHED, []):
             found.read -= 1
+            part.is_provisional = table.is_growing
             part.warnings.append("the last line is incomplete, and waits for the next run")
         _judge(table.name, found, job.reading.max_bad_rows)
         part.blocks = list(_write(sorter, list(queues), days, part, found, job, layout.id_is_visit))

@@ -93,6 +93,7 @@ class Store:
         """The entry that already holds this file's content, and the file's hash if it had to be taken."""
         same = [entry for entry in self.entries if entry.options == options and entry.bytes == file.size]
         same = [entry for entry in same if (entry.cut_to or np.inf) >= (retention or np.inf)]
+        same = [entry for entry in same if file.is_recent or not any(part.is_provisional for part in entry.parts)]
         for entry in same:
             if entry.stamp == file.stamp and entry.path == str(file.path):
                 entry.name = file.name
@@ -113,11 +114,6 @@ class Store:
         ):
             return False
         return not old.exists() or (File.at(old).stamp != entry.stamp and File.at(old).sha256() != entry.sha256)
-
-    def grew(self, file: File) -> bool:
-        """Whether this file was shorter, and its writer ends every line."""
-        earlier = [entry for entry in self.entries if entry.path == str(file.path)][-1:]
-        return any(e.bytes < file.size and not any(part.lacks_line_end for part in e.parts) for e in earlier)
 
     def add(self, fresh: list[Entry], current: list[Entry]) -> None:
         """Take in files' new contents, which replace what they repeat or revise of contents that are gone."""
@@ -206,6 +202,7 @@ class Store:
         """Delete what was written since the last commit."""
         with suppress(OSError, InputError):
             shutil.rmtree(self.folder / WORK)
+            (self.folder / WORK).mkdir()
             self.entries = self._load()
             self._sweep()
 

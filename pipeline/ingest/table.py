@@ -42,10 +42,7 @@ class Table(ABC):
         self.name = name
         self.warnings: list[str] = []
         self.constants: dict[str, str] = {}  # columns that the path gives, as in queue=sales/
-        self.is_growing = (
-            False  # it ended with a line end when it was shorter, so a last line without one is unfinished
-        )
-        self.ends_mid_line = False
+        self.is_growing = False  # then a last line with no line end is unfinished, however whole it looks
         self.header: list[str] = []
         seen: Counter[str] = Counter()
         for place, cell in enumerate(header, 1):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+import queuecast
 from queuecast.errors import InputError
 from queuecast.pipeline.ingest import delimited, rows
 
@@ -254,3 +255,15 @@ def test_a_missing_file_gets_the_nearest_name(read, tmp_path):
         read(tmp_path / "cals.csv")
     with pytest.raises(InputError, match="no log files"):
         read(str(tmp_path / "*.parquet"))
+
+
+def test_forms_give_the_same_estimates_and_what_was_published_is_no_log(make_calls, tmp_path):
+    calls = make_calls(1500, days=3).drop(columns=["wait_seconds", "service_seconds", "queue"])
+    plans = []
+    for form in ("parquet", "xlsx", "json lines", "utf-16", "shuffled"):
+        content = FILES[form](calls)
+        (tmp_path / "calls").write_bytes(content.encode() if isinstance(content, str) else content)
+        plans.append(queuecast.plan([tmp_path], targets=["80% in 20s"], horizon="1h", correct=False))
+        if len(plans) == 1:
+            plans[0].publish(tmp_path / "elsewhere")
+        pd.testing.assert_frame_equal(*(plan.estimates.drop(columns="run_id") for plan in (plans[0], plans[-1])))

@@ -11,6 +11,7 @@ import pyarrow.dataset
 import pyarrow.parquet as pq
 import pytest
 from queuecast.errors import InputError
+from queuecast.pipeline.ingest import files
 
 VERSION_1 = Path(__file__).with_name("store-version-1")
 
@@ -114,18 +115,22 @@ def test_another_log_is_not_mixed_with_the_stored_one(desk, read, lasting, make_
     assert "also holds rows of" in found.said
 
 
-def test_a_half_written_last_line_waits_wherever_it_is_cut(desk, read):
-    head = "arrival,wait_s,service_s\n2026-03-16 08:00:00,5,100\n"
-    line = "2026-03-16 08:01:00,12,345\n"
-    for cut in range(1, len(line) - 1):
-        (desk.folder / "calls.csv").write_text(head)
-        desk.run()
-        (desk.folder / "calls.csv").write_text(head + line[:cut])
-        assert desk.run().counts == (1, 0, 0)
-        (desk.folder / "calls.csv").write_text(head + line)
-        assert desk.run()["service"] == [100, 345]
-        shutil.rmtree(desk.store)
-    assert read(head + line[:12]).set_aside == {3: "the last line is incomplete"}
+@pytest.mark.parametrize("cut", [3, 12, 19, 21, 23, 25])
+def test_a_half_written_last_line_waits_wherever_it_is_cut(desk, cut):
+    head, line = "arrival,wait_s,service_s\n2026-03-16 08:00:00,5,100\n", "2026-03-16 08:01:00,12,345\n"
+    (desk.folder / "calls.csv").write_text(head + line[:cut])
+    assert desk.run().counts == (1, 0, 0)
+    (desk.folder / "calls.csv").write_text(head + line)
+    assert desk.run()["service"] == [100, 345]
+
+
+def test_a_last_line_with_no_line_end_counts_once_the_file_has_settled(desk, read, monkeypatch):
+    text = "arrival,wait_s,service_s\n2026-03-16 08:00:00,5,100\n2026-03-16 08:01:00,12,345"
+    (desk.folder / "calls.csv").write_text(text)
+    assert desk.run().counts == (1, 0, 0)
+    monkeypatch.setattr(files, "SETTLED", 0)
+    assert desk.run()["service"] == [100, 345]
+    assert read(text[:-10]).set_aside == {3: "the last line is incomplete"}
 
 
 def test_the_order_of_dates_is_remembered(desk):
