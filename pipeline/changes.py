@@ -59,6 +59,8 @@ def compare(
     results: Results, previous: Previous | None, now: datetime | None = None
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """The `changes` of run.json, and the warnings. The log's rows must still be on disk."""
+    if previous and not _shares_logs(results, previous):
+        previous = None
     warnings = list(_staleness(results, previous, now or datetime.now().astimezone()))
     if previous is None:
         return None, warnings
@@ -70,9 +72,12 @@ def compare(
         if queue.name in newest:
             options = previous.run["options"]
             scale = options["queues"].get(queue.name, {}).get("scale", options["scale"])
-            change = _Change(queue, before[queue.name], after[queue.name], newest[queue.name], scale)
-            queues.append(change.record())
-            warnings += [f"{queue.name}: {warning}" for warning in change.warnings(end)]
+            try:
+                change = _Change(queue, before[queue.name], after[queue.name], newest[queue.name], scale)
+                queues.append(change.record())
+                warnings += [f"{queue.name}: {warning}" for warning in change.warnings(end)]
+            except (ArithmeticError, LookupError, ValueError) as error:  # else that run would block every later one
+                warnings.append(f"{queue.name}: It could not be compared with the last run ({error!r}).")
     names = {log.name for log in results.logs.queues}
     known = newest.keys() | {failure["queue"] for failure in previous.run["failures"]}
     changes = {
@@ -83,6 +88,13 @@ def compare(
         "gone_queues": sorted(known - names),
     }
     return changes, warnings
+
+
+def _shares_logs(results: Results, previous: Previous) -> bool:
+    """Else the folder was last used for something else, and a queue of the same name is another queue."""
+    known = {source[key] for source in previous.run["inputs"] for key in ("name", "sha256")}
+    same_places = list(results.settings.logs) == previous.run["options"]["logs"]
+    return same_places or any({source.name, source.sha256} & known for source in results.logs.sources)
 
 
 def _by_queue(tables: Tables, names: tuple[str, ...]) -> dict[str, Tables]:

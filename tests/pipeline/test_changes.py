@@ -17,15 +17,19 @@ def run(tmp_path, export):
         export(tmp_path / "in", day)
     history = [None]
 
-    def run(now=MORNING_AFTER, **options):
-        settings, runner = load(target="80% in 20s", interval="1h", horizon="1d", **options), Runner()
+    def run(now=MORNING_AFTER, logs="in", **options):
+        settings, runner = (
+            load(logs=tmp_path / logs, target="80% in 20s", interval="1h", horizon="1d", **options),
+            Runner(),
+        )
         folder = tmp_path / str(len(history))
         folder.mkdir()
-        results = runner.results(runner.read([tmp_path / "in"], settings, folder), settings)
+        results = runner.results(runner.read(settings.logs, settings, folder), settings)
         changes, warnings = compare(results, history[-1], now)
         history.append(Previous(files.describe_plan("run", results), results.tables))
         return json.loads(json.dumps(changes, allow_nan=False)), warnings
 
+    run.history = history
     return run
 
 
@@ -83,3 +87,17 @@ def test_a_queue_that_falls_silent_and_one_that_appears_are_named(run, export, t
     changes, warnings = run()
     assert changes["new_queues"] == ["billing"]
     assert [warning.split(": ")[:2] for warning in warnings] == [["support", "Its input is stale"]]
+
+
+def test_a_run_on_other_logs_is_not_compared(run, export, tmp_path):
+    run()
+    export(tmp_path / "other", 7, rate=80)
+    assert run(logs="other") == (None, [])
+
+
+def test_a_last_run_that_was_edited_does_not_stop_this_one(run):
+    run()
+    run.history[-1].tables["models"] = run.history[-1].tables["models"].query("queue != 'sales'")
+    changes, warnings = run(stale_after="2d")
+    assert [queue["queue"] for queue in changes["queues"]] == ["support"]
+    assert warnings[0].startswith("sales: It could not be compared")
