@@ -12,8 +12,7 @@ from ..log import Outcome
 from .cells import Array, mix
 from .clean import NO_QUEUE, ONE_QUEUE
 from .outcomes import Code
-from .parts import Block, by_date, write_block
-from .read import is_sparse
+from .parts import Block, by_date, is_sparse, write_blocks
 from .repeats import Share, combined
 from .rows import Rows, Sorter, concat, in_order, size, take
 from .times import DAY
@@ -163,7 +162,7 @@ def join(folder: Path, within: str, inputs: list[Input], tolerance: float) -> Jo
         names = [name or (NO_QUEUE if len(queues) > 1 else ONE_QUEUE) for name in queues]
         for group, chunks in visits.groups():
             for rows in by_date(map(in_order, chunks), monthly=is_sparse(len(queues), len(days), total)):
-                joined.blocks.append(write_block(folder, within, names[group], rows))
+                joined.blocks += write_blocks(folder, within, [(names[group], rows)])
     return joined
 
 

@@ -2,9 +2,11 @@
 
 import re
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from hashlib import sha256
+from itertools import accumulate
 from pathlib import Path
 from urllib.parse import quote
 
@@ -18,26 +20,36 @@ from .rows import CHUNK, Rows, concat, size, take
 from .times import DAY
 
 OUR_FILE = re.compile(r"[0-9a-f]{16}\.parquet")
+_SMALL = 1000  # rows
 
 
 @dataclass(frozen=True)
 class Block:
-    """One Parquet file: rows of one queue, in time order."""
+    """Rows of one queue, in time order: a Parquet file, or a stretch of one that many small queues share."""
 
     queue: str
     path: str  # within the store
     rows: int
     first: float
     last: float
+    offset: int | None = None  # where it begins in a shared file
 
     def load(self, folder: Path) -> Rows:
-        with pq.ParquetFile(folder / self.path) as file:
-            table = file.read(use_threads=False)
-        rows = {
-            name: numpy(table[name].chunk(0) if table[name].num_chunks == 1 else table[name].combine_chunks())
-            for name in table.column_names
-        }
-        return rows | {"arrival": rows["arrival"].view(np.int64) / 1e6}
+        if self.offset is None:
+            return _load(folder / self.path)
+        shared = _load_shared(folder / self.path)
+        return {name: column[self.offset : self.offset + self.rows].copy() for name, column in shared.items()}
+
+
+def _load(path: Path) -> Rows:
+    with pq.ParquetFile(path) as file:
+        table = file.read([name for name in file.schema.names if name != "queue"], use_threads=False)
+    rows = {name: numpy(table[name]) for name in table.column_names}
+    return rows | {"arrival": rows["arrival"].view(np.int64) / 1e6}
+
+
+# Queues are planned in order of name, as they were written, so the next one is mostly in the same files.
+_load_shared = lru_cache(maxsize=128)(_load)
 
 
 @dataclass
@@ -84,7 +96,7 @@ class Part:
         return times_no_wait or self.holds in ("events", "starts", "services")
 
     def files(self) -> list[str]:
-        return [block.path for block in self.blocks] + ([self.faults] if self.faults else [])
+        return list({block.path for block in self.blocks}) + ([self.faults] if self.faults else [])
 
 
 @dataclass(eq=False)
@@ -117,18 +129,46 @@ def home(block: Block, holds: str) -> str:
         name = f"{re.sub('%.?$', '', name[:100])}-{sha256(block.queue.encode()).hexdigest()[:12]}"
     day = np.datetime64(int(block.first // DAY), "D")
     table = {"events": "events", "periods": "intervals", "services": "services"}.get(holds, "visits")
+    if block.offset is not None:
+        return f"{table}_of_small_queues/date={day}/{Path(block.path).name}"
     return f"{table}/queue={name}/date={day}/{Path(block.path).name}"
 
 
-def write_block(folder: Path, within: str, queue: str, rows: Rows) -> Block:
-    times = rows["arrival"]
-    table = pa.table(rows | {"arrival": np.rint(times * 1e6).astype(np.int64).view("datetime64[us]")})
+def write_blocks(folder: Path, within: str, pieces: Sequence[tuple[str, Rows]]) -> list[Block]:
+    """One file, for one queue's rows or for several."""
+    rows, sizes = concat([rows for _, rows in pieces]), [size(rows) for _, rows in pieces]
+    ticks = np.rint(rows["arrival"] * 1e6).astype(np.int64)
+    table = pa.table(rows | {"arrival": ticks.view("datetime64[us]")})
+    if shared := len(pieces) > 1:
+        names = pa.array([queue for queue, _ in pieces])
+        table = table.append_column("queue", names.take(np.repeat(np.arange(len(pieces)), sizes)))
     table = table.cast(pa.schema([column.with_nullable(False) for column in table.schema]))  # quicker to write and read
     path = f"{within}/{_new_name()}"
-    pq.write_table(
-        table, folder / path, use_dictionary=["outcome"], compression="none", write_statistics=False, store_schema=False
-    )
-    return Block(queue, path, len(times), float(np.rint(times[0] * 1e6) / 1e6), float(np.rint(times[-1] * 1e6) / 1e6))
+    plainly = {"compression": "none", "write_statistics": False, "store_schema": False}
+    pq.write_table(table, folder / path, use_dictionary=["outcome", "queue"], **plainly)
+    return [
+        Block(queue, path, count, int(ticks[at]) / 1e6, int(ticks[at + count - 1]) / 1e6, at if shared else None)
+        for (queue, _), count, at in zip(pieces, sizes, accumulate(sizes, initial=0), strict=False)
+    ]
+
+
+def is_sparse(queues: int, days: int, rows: int) -> bool:
+    """Whether a file for each queue and day would be a great many small files."""
+    return queues * days > max(400, rows / 5000)
+
+
+def in_files(pieces: Iterable[tuple[str, Rows]], *, sharing: bool) -> Iterator[list[tuple[str, Rows]]]:
+    """The pieces that go in each file: one, or with `sharing` the small ones of a month together."""
+    waiting: dict[np.datetime64, list[tuple[str, Rows]]] = {}
+    for queue, rows in pieces:
+        if not sharing or size(rows) >= _SMALL:
+            yield [(queue, rows)]
+            continue
+        month = np.datetime64(int(rows["arrival"][0]), "s").astype("datetime64[M]")
+        waiting.setdefault(month, []).append((queue, rows))
+        if len(waiting[month]) >= 200 or sum(size(rows) for _, rows in waiting[month]) >= 10 * _SMALL:
+            yield waiting.pop(month)
+    yield from waiting.values()
 
 
 def by_date(chunks: Iterable[Rows], *, monthly: bool) -> Iterator[Rows]:

@@ -24,7 +24,7 @@ from .files import File
 from .forms import path_columns, tables
 from .layout import EVENTS, REPORT, Layout
 from .ledger import Findings, Ledger
-from .parts import Block, Entry, Part, by_date, write_block, write_faults
+from .parts import Block, Entry, Part, by_date, in_files, is_sparse, write_blocks, write_faults
 from .rows import Rows, Sorter, fingerprints, in_order, size, take
 from .table import NOT_DATA, UNFINISHED, Batch, NotALogError, Table
 from .times import DAY, DateEvidence
@@ -169,11 +169,6 @@ def _bulk(days: Counter[int]) -> tuple[float, float]:
     return float(dates[first] * DAY), float((dates[last] + 1) * DAY)
 
 
-def is_sparse(queues: int, days: int, rows: int) -> bool:
-    """Whether a file for each queue and day would be a great many small files."""
-    return queues * days > max(400, rows / 5000)
-
-
 def _write(
     sorter: Sorter, queues: list[str], days: Counter[int], part: Part, found: Findings, job: Job, by_id: bool
 ) -> Iterator[Block]:
@@ -190,10 +185,11 @@ def _write(
             if size(rows):
                 yield _without_repeats(in_order(rows), part.holds, found, by_id)
 
-    pieces = (
-        (queues[group], rows) for group, chunks in sorter.groups() for rows in by_date(tidy(chunks), monthly=monthly)
-    )
-    yield from _in_threads(partial(write_block, job.folder, job.within, *piece) for piece in pieces)
+    groups = sorter.groups(key=queues.__getitem__)
+    pieces = ((queues[group], rows) for group, chunks in groups for rows in by_date(tidy(chunks), monthly=monthly))
+    files = in_files(pieces, sharing=len(queues) > 100)
+    for blocks in _in_threads(partial(write_blocks, job.folder, job.within, pieces) for pieces in files):
+        yield from blocks
 
 
 def _without_repeats(rows: Rows, holds: str, found: Findings, by_id: bool) -> Rows:

@@ -158,7 +158,7 @@ class Sorter:
         self._spill.seek(at)
         return {name: np.frombuffer(self._spill.read(count * kind.itemsize), kind) for name, kind in kinds.items()}
 
-    def groups(self) -> Iterator[tuple[int, Iterator[Rows]]]:
+    def groups(self, key: Callable[[int], str] = str) -> Iterator[tuple[int, Iterator[Rows]]]:
         self._flush(to_disk=False)
-        for group in sorted(self._runs):
+        for group in sorted(self._runs, key=key):
             yield group, merged(self._runs.pop(group))

@@ -22,14 +22,14 @@ from pydantic import TypeAdapter, ValidationError
 from ...errors import InputError
 from ..settings.reading import Reading
 from .files import File
-from .parts import OUR_FILE, Block, Entry, Part, home, write_block
+from .parts import OUR_FILE, Block, Entry, Part, home, write_blocks
 from .repeats import VALUES, matched
 from .rows import concat, size, take
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 WORK = "_work"  # what the current run is writing, and what it derived
-_TABLES = ("visits", "events", "intervals", "services", "set_aside")
+_TABLES = ("visits", "events", "intervals", "services")
 
 
 @dataclass
@@ -168,7 +168,7 @@ class Store:
             elif block.first < first or block.last > last:
                 rows = block.load(self.folder)
                 rows = take(rows, (rows["arrival"] < first) | (rows["arrival"] > last))
-                blocks.append(write_block(self.folder, WORK, block.queue, rows))
+                blocks += write_blocks(self.folder, WORK, [(block.queue, rows)])
         part.blocks = blocks
         part.read -= before - part.rows
 
@@ -189,7 +189,9 @@ class Store:
         """Move the new files to their folders. They count once they are committed."""
         for entry in self.entries:
             for part in entry.parts:
-                part.blocks = [replace(b, path=self._settle(b.path, home(b, part.holds))) for b in part.blocks]
+                first = {block.path: block for block in reversed(part.blocks)}
+                places = {path: self._settle(path, home(block, part.holds)) for path, block in first.items()}
+                part.blocks = [replace(block, path=places[block.path]) for block in part.blocks]
                 part.faults = part.faults and self._settle(part.faults, f"set_aside/{Path(part.faults).name}")
 
     def commit(self) -> None:
@@ -218,7 +220,7 @@ class Store:
     def _sweep(self) -> None:
         """Delete the files that we wrote and that the manifest does not name, and nothing else."""
         named = {self.folder / path for entry in self.entries for path in entry.files()}
-        for table in _TABLES:
+        for table in (*_TABLES, *(f"{table}_of_small_queues" for table in _TABLES), "set_aside"):
             for parent, _, names in os.walk(self.folder / table, topdown=False):
                 for path in (Path(parent, name) for name in names if OUR_FILE.fullmatch(name)):
                     if path not in named:

@@ -283,3 +283,14 @@ def test_a_file_that_was_refused_leaves_no_trace(desk, lasting, truth):
         desk.run()
     (desk.folder / "stray.csv").unlink()
     assert desk.run().same_as(truth)
+
+
+def test_hundreds_of_small_queues_share_files(desk, read, make_calls):
+    calls = make_calls(3000, days=2).assign(queue=[f"q{n % 150}" for n in range(3000)])
+    desk.save("a.csv", calls[:1500])
+    desk.run()
+    desk.save("b.csv", calls[1500:])
+    found = desk.run()
+    expected = calls.sort_values(["queue", "arrival"])
+    assert (found["queue"], found.times) == (expected["queue"].tolist(), expected["arrival"].map(str).tolist())
+    assert len(list(desk.store.rglob("*.parquet"))) <= 3
