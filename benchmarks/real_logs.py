@@ -1,7 +1,7 @@
 """Do plans hold on real traffic? python benchmarks/real_logs.py FOLDER [bank-1999] [llm-requests] [bank-2003] [speed]
 
-FOLDER holds the public logs that docs/benchmarks.md describes. The usual recipe and the replays are written out here, apart
-from the pipeline, so that the product does not mark its own work; only the simulator and Erlang C are shared.
+FOLDER holds the public logs that docs/benchmarks.md describes. The usual recipe and the replays are written out here,
+apart from the pipeline, so that the product does not mark its own work; only the simulator and Erlang C are shared.
 """
 
 import subprocess
@@ -70,13 +70,15 @@ def bank_1999(folder):
                 np.average(rows.service_level, weights=rows.expected_arrivals),
             ),
             "usual recipe": (usual, np.average(levels, weights=[week.means for week in weeks])),
-            "knowing the calls": ([week.erlang_c(week.counts, 70) for week in weeks], np.nan),
+            "knowing the calls": ([week.erlang_c(week.counts, 70) for week in weeks], None),
         }
         print(f"bank-1999, 12 weeks from {first}")
         for name, (rosters, promised) in methods.items():
             level, hours = replayed(rosters)
+            promise = f"promised {promised:.1%}, " if promised else ""
             print(
-                f"  {name:18} promised {promised:.1%}, replayed {level:.1%}, {hours:.0f} h a week, {hours / np.interp(level, *sweep.T):.3f} of the usual hours"
+                f"  {name:18} {promise}replayed {level:.1%}, {hours:.0f} h a week, "
+                f"{hours / np.interp(level, *sweep.T):.3f} of the usual hours"
             )
 
 

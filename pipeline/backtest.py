@@ -13,27 +13,16 @@ from ..models.distributions import exponential
 from ..models.pool import Pool
 from ..models.targets import Target
 from ..models.units import format_duration
-from .calendar import (
-    DAY,
-    WEEK,
-    Floats,
-    Grid,
-    Ints,
-    choose_interval,
-    moment,
-    period_from,
-    true_time,
-    wall_clock,
-    weekday,
-)
+from .arrays import Floats, Ints, ratio_by, sums_by, weighted
+from .calendar import DAY, WEEK, Grid, choose_interval, moment, period_from, true_time, wall_clock, weekday
 from .demand import Demand
 from .estimate import random_for
-from .estimate.tally import Visits, ratio
+from .estimate.tally import Visits
 from .frames import Columns, stacked
 from .log import Logs, Outcome, QueueLog
 from .review import between, visits_between
 from .settings import Settings
-from .staff import Delivery, staff, weighted
+from .staff import Delivery, staff
 from .stages import QueuePlan, plan_queue
 from .system import System
 from .traffic import Customers, recorded, serve
@@ -198,12 +187,7 @@ def usual_recipe(plan: QueuePlan, targets: tuple[Target, ...]) -> Delivery:
             for grid in (fine, period)
         )
         seconds = np.where(fine.days < fine.days[-1], fine.lengths, estimates.tally.logged) * used
-        means = ratio(
-            *(
-                np.bincount(past, values, round(cycle / period.interval))
-                for values in (sums["arrivals"] * used, seconds)
-            )
-        )
+        means = ratio_by(past, sums["arrivals"] * used, seconds, round(cycle / period.interval))
         rates = np.where(np.isnan(means[planned]), rates, means[planned])
     measured = sums["services"] @ used and not plan.settings.service
     service = (
@@ -232,7 +216,7 @@ def _scored(played: Round) -> Iterator[tuple[Columns, Columns]]:
     methods = {"queuecast": (plan.staffing.delivery, plan.forecast.low, plan.forecast.high), "usual": (usual, *bands)}
     # A day that is missing from the export is no error of the forecast.
     day = played.period.days - played.period.days[0]
-    scored = (plan.forecast.demand.open > 0) & (np.bincount(day, counts) > 0)[day]
+    scored = (plan.forecast.demand.open > 0) & (sums_by(day, counts) > 0)[day]
     for method, (delivery, low, high) in methods.items():
         replayed, by_interval = played.replayed(delivery.servers)
         expected = delivery.demand.arrivals

@@ -7,16 +7,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..models.units import format_duration, spell_duration
+from .arrays import Flags, Floats, Ints
 from .log import Logs
 from .settings import Settings
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 HOUR, DAY, WEEK = 3600, 86400, 7 * 86400
 MAX_PLANNED_INTERVALS = 110_000  # a year of five-minute intervals

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..models.distributions import Distribution
-from .calendar import DAY, Floats, Grid
+from .arrays import Floats, ratio
+from .calendar import DAY, Grid
 from .estimate import Estimates
-from .estimate.tally import ratio
 
 
 @dataclass(frozen=True)

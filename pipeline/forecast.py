@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from ..models.units import format_duration
-from .calendar import DAY, WEEK, Floats, Grid, day_of, weekday
+from .arrays import Floats, ratio
+from .calendar import DAY, WEEK, Grid, day_of, weekday
 from .demand import Demand, fitted
 from .estimate import Estimates
-from .estimate.tally import ratio
 from .given import given_column
 from .settings import Settings
 from .settings.hours import WEEKDAYS
@@ -81,6 +81,6 @@ def _cautions(estimates: Estimates, period: Grid, open: Floats) -> list[str]:
     if period.edges[0] - past.edges[-1] > max(4 * WEEK, period.edges[-1] - period.edges[0]):
         cautions.append(
             f"The log ends on {day_of(past.days[-1])}, {format_duration(period.edges[0] - past.edges[-1])} before the "
-            "plan starts. The forecast knows no trend or season, and assumes that demand is as it was then."
+            "plan starts. The forecast knows no seasons, and assumes that demand is much as it was then."
         )
     return cautions

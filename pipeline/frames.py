@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
+from .arrays import ratio, ratio_by, sums_by
 from .calendar import DAY, Grid, seconds_of, timestamps, weekday
 from .demand import Demand
 from .estimate import Estimates
 from .estimate.bounds import Estimate
-from .estimate.tally import ratio
 from .settings.hours import WEEKDAYS
 from .staff import Delivery
 from .tables import TABLES
@@ -179,7 +179,7 @@ def _rates(queue: "QueuePlan") -> list[Columns]:
     slot = weekday(grid.days) * DAY + grid.wall % DAY // width * width
     starts, index = np.unique(slot[found.exposure > 0], return_inverse=True)
     counts, seconds = (
-        np.bincount(index, values[found.exposure > 0]) for values in (found.tally.sums["arrivals"], found.exposure)
+        sums_by(index, values[found.exposure > 0]) for values in (found.tally.sums["arrivals"], found.exposure)
     )
     # Days scatter more than Poisson counts do, which leaves fewer effective arrivals.
     days = np.maximum(seconds / width, 1)
@@ -244,6 +244,6 @@ def hours_as_logged(estimates: Estimates, demand: Demand) -> float:
         return np.nan
     past, planned = ((weekday(one.days) * 24 + one.wall % DAY // 3600).astype(int) for one in (grid, demand.grid))
     seconds = np.nan_to_num(capacity.on_duty) * known * capacity.availability
-    usual = ratio(np.bincount(past, seconds, 168), np.bincount(past, known, 168), seconds.sum() / known.sum())
+    usual = ratio_by(past, seconds, known, 168, seconds.sum() / known.sum())
     hours = usual[planned] if demand.grid.interval <= 3600 else np.full(len(planned), seconds.sum() / known.sum())
     return float(hours @ demand.open / 3600)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .calendar import Floats, Grid, seconds_of, true_time
+from .arrays import Floats
+from .calendar import Grid, seconds_of, true_time, wall_clock
 
 
 def given_column(path: Path, column: str, queue: str, period: Grid, *, summed: bool) -> Floats:
@@ -29,23 +30,24 @@ def given_column(path: Path, column: str, queue: str, period: Grid, *, summed: b
             f"{path} has {table[column][bad].iloc[0]!r} for {column}; give a {kind}, 0 or more, in every row"
         )
     times = _times(table["interval_start"], path, period.zone)
-    order = np.argsort(times, kind="stable")
+    order = np.argsort(times, kind="stable")[: np.count_nonzero(~np.isnan(times))]
     times, values = times[order], values[order]
     if (np.diff(times) == 0).any():
         raise InputError(
             f"{path} has two rows for one interval_start; keep one, or tell them apart with a queue column"
         )
     step = float(np.diff(times).min(initial=np.inf)) if len(times) > 1 else period.interval
-    if times[0] >= period.edges[-1] or (times[-1] + step <= period.edges[0] and summed):
+    if not len(times) or times[0] >= period.edges[-1] or (times[-1] + step <= period.edges[0] and summed):
         raise InputError(
             f"{path} has no rows in the plan, which starts at {period.starts[0]}; change --start or the file"
         )
     if not summed:
-        return np.append(0.0, values)[np.searchsorted(times, period.edges[:-1], side="right")]
+        return np.asarray(np.append(0.0, values)[np.searchsorted(times, period.edges[:-1], side="right")])
     # Each row covers one step; time between rows has no demand.
     so_far = np.append(0, np.cumsum(values))
     marks = np.column_stack([times, times + step]).ravel()
-    return np.diff(np.interp(period.edges, marks, np.column_stack([so_far[:-1], so_far[1:]]).ravel()))
+    reached = np.interp(period.edges, marks, np.column_stack([so_far[:-1], so_far[1:]]).ravel())
+    return np.asarray(np.diff(reached))
 
 
 def _read(path: Path) -> pd.DataFrame:
@@ -69,4 +71,5 @@ def _times(column: pd.Series, path: Path, zone: str | None) -> Floats:
     if zoned.any() and not zone:
         raise InputError(f"{path} has times with a zone, but the log has none; give --timezone, or drop the offsets")
     again = pd.Series(seconds).duplicated().to_numpy()  # the second of the two autumn hours
-    return np.where(zoned, seconds, np.where(again, true_time(seconds, zone, repeat=True), true_time(seconds, zone)))
+    true = np.where(again, true_time(seconds, zone, repeat=True), true_time(seconds, zone))
+    return np.where(zoned, seconds, np.where(wall_clock(true, zone) == seconds, true, np.nan))  # NaN: skipped in spring

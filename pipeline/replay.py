@@ -1,18 +1,18 @@
 """Check the formula on the log's own recent arrivals, and find the headroom that makes its promises true."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from ..models.targets import Target
-from .calendar import Floats, Grid, Ints
+from .arrays import Floats, Ints, weighted
+from .calendar import Grid
 from .demand import Demand, hindsight
 from .estimate import Estimates, random_for
 from .settings import Settings
-from .staff import weighted
 from .staff.promises import Promises
 from .staff.search import fewest_servers
 from .system import System
@@ -105,7 +105,7 @@ def replay(estimates: Estimates, system: System, period: Grid, settings: Setting
             np.mean([lot.by_interval(gauges[0]) for lot in lots], axis=0),
         )
 
-    formula = trial(1.0)
+    formula, counts = trial(1.0), past.grid.total(past.grid.index(visits.arrival))
     # A target that is met with much to spare does not decide the servers, so its gap does not either.
     use = np.fmax(formula.promised, formula.replayed) / limits
     deciding = use >= min(0.5, np.nanmax(use))
@@ -117,17 +117,19 @@ def replay(estimates: Estimates, system: System, period: Grid, settings: Setting
 
     worst = int(gaps(formula).argmax())
     gap, final = float(gaps(formula)[worst]), formula
-    disagrees = gap > MATERIAL or gap < -AMPLE
+    # A log that lacks those turned away never shows its peaks, so it cannot show that fewer servers would do.
+    disagrees = gap > MATERIAL or (gap < -AMPLE and not estimates.capacity.unseen)
     if disagrees:
-        runs = (generated(past, past.rate_variance, pool, rng) for _ in range(NOISE_RUNS))
+        # Noise is what is left to chance once each interval's rate is as it was.
+        doubt = past.rate_variance * past.arrivals
+        as_it_was = replace(past, arrivals=(past.arrivals + doubt * counts) / (1 + doubt))
+        runs = (generated(as_it_was, 0 * doubt, pool, rng) for _ in range(NOISE_RUNS))
         noise = np.std([serve(run, past.grid, formula.servers, pool).overall(gauges[worst]) for run in runs], ddof=1)
         disagrees = abs(gap) * allowance[worst] > 3.5 * noise
     if disagrees and settings.correct:
         final = trial(_balance(lambda headroom: float(gaps(trial(headroom)).max()), gap))
     reason = _reason(len(visits), gauges[worst], worst, formula, final, disagrees, past)
-    return Replay(
-        reason, past, gauges, past.grid.total(past.grid.index(visits.arrival)), formula, final, bool(disagrees)
-    )
+    return Replay(reason, past, gauges, counts, formula, final, bool(disagrees))
 
 
 def _balance(gap_at: Callable[[float], float], gap: float) -> float:

@@ -36,4 +36,5 @@ class Results:
     @property
     def complete(self) -> bool:
         """Whether every queue was planned and every target can be met."""
-        return not self.failures and all(queue.targets_met for queue in self.queues)
+        whole = not self.process or self.process.targets_met
+        return whole and not self.failures and all(queue.targets_met for queue in self.queues)

@@ -9,13 +9,13 @@ import pandas as pd
 
 from ..models.targets import Target
 from ..models.units import format_duration
-from .calendar import Grid, Ints, seconds_of
+from .arrays import Ints, weighted
+from .calendar import Grid, seconds_of
 from .demand import Demand
 from .estimate import Estimates, random_for
 from .estimate.tally import RECENT, Visits
 from .log import QueueLog
 from .settings import Settings
-from .staff import weighted
 from .system import System
 from .traffic import generated, recorded, serve
 

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def select(estimates: Estimates, period: Grid, settings: Settings) -> Selection:
     evidence = {"interarrival": _arrivals(estimates), "service": _service(estimates), "patience": _patience(estimates)}
     (bursty, _), (general, _), (patience, _) = evidence.values()
     mean, fit, seen = estimates.service.mean.value, estimates.service.fit, estimates.patience
-    laws = {
+    laws: dict[str, dict[str, Any]] = {
         "interarrival": {"M": None, "G": estimates.stream.law},
         "service": {"M": exponential(mean=mean), "G": fit.general if fit else estimates.service.law},
         "patience": {
@@ -59,7 +60,7 @@ def select(estimates: Estimates, period: Grid, settings: Settings) -> Selection:
         },
     }
     chosen = Pool(
-        service=laws["service"][general] or estimates.service.law,
+        service=laws["service"][general],
         interarrival=laws["interarrival"][bursty],
         patience=laws["patience"][patience],
         batch=estimates.stream.batch,
@@ -146,7 +147,9 @@ def _patience(estimates: Estimates) -> tuple[str, str]:
     if gone < FEWEST_ABANDONED:
         return (
             "",
-            f"Only {counted(gone, 'customer')} gave up, too few to measure patience." if gone else "Nobody gave up.",
+            f"Only {counted(gone, 'customer')} gave up, too few to measure patience."
+            if gone
+            else "The log shows nobody giving up.",
         )
     if not patience:
         return "", f"{share} gave up, but the log does not say after how long, so the plan assumes that all would wait."

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..models.units import spell_duration
-from .calendar import DAY, Floats, Grid, Ints, timestamps, true_time
+from .arrays import Floats, Ints
+from .calendar import DAY, Grid, timestamps, true_time
 from .settings.hours import clock_seconds
 from .settings.planning import Shift
 
@@ -23,7 +24,7 @@ NODES, SECONDS = 200, 120  # the node limit comes first in practice, and unlike 
 class Cover:
     shifts: pd.DataFrame  # start, end, breaks, staff, cost
     coverage: Floats  # staff at work in each interval
-    short: Floats  # staff that no allowed shift can supply
+    short: Ints  # staff that no allowed shift can supply
     cost: float
     hours: float  # paid, breaks included
     gap: float  # how far above the cheapest possible cost this may be

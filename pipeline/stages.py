@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..models.units import format_duration
 from . import frames
 from .calendar import Grid, choose_period
-from .estimate import Estimates, estimate, random_for
+from .estimate import FEWEST_ARRIVALS, Estimates, estimate, random_for
 from .estimate.tally import Visits
 from .forecast import Forecast, forecast
 from .given import given_column
@@ -143,7 +143,7 @@ class QueuePlan:
         if self.cover and self.cover.short.any():
             first = self.forecast.demand.grid.starts[self.cover.short > 0][0]
             found.append(
-                f"No allowed shift covers {counted(np.count_nonzero(self.cover.short), 'interval')}, the first at "
+                f"No allowed shift covers {counted((self.cover.short > 0).sum(), 'interval')}, the first at "
                 f"{first:%Y-%m-%d %H:%M}. Allow more starts or lengths."
             )
         return found
@@ -200,6 +200,9 @@ def assemble(logs: Logs, period: Grid, outcomes: Sequence[QueuePlan | Failure], 
     process = plan_process(logs, queues, settings)
 
     warnings = [*logs.warnings, *(process.warnings if process else ())]
+    if process and process.tables["routing"].size:  # which keeps rare stations as plain delays, and says so
+        rare = {log.name for log in logs.queues if log.rows < FEWEST_ARRIVALS}
+        failures = tuple(failure for failure in failures if failure.name not in rare)
     warnings += [f"{failure.name}: not planned: {failure.reason}." for failure in failures]
     if unknown := sorted(set(settings.queues) - {log.name for log in logs.queues}):
         warnings.append(
@@ -211,6 +214,6 @@ def assemble(logs: Logs, period: Grid, outcomes: Sequence[QueuePlan | Failure], 
             said.setdefault(warning, []).append(queue.name)
     for warning, names in said.items():
         who = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
-        warnings.append(warning if len(names) == len(outcomes) else f"{who}: {warning}")
+        warnings.append(warning if len(names) == len(queues) else f"{who}: {warning}")
     tables = frames.tables(queues, period) | {"set_aside": logs.set_aside} | (process.tables if process else {})
     return Results(settings, logs, period, queues, failures, process, tables, tuple(warnings))

@@ -76,12 +76,12 @@ def idle_sources(estimates: Estimates, pool: Pool) -> float:
     wait = estimates.total("wait_total") / estimates.total("arrivals")
     served = estimates.total("served") / estimates.total("arrivals")
     inside = estimates.rate.value * (wait + served * estimates.service.mean.value)
-    if inside >= pool.population:
+    if inside > 1.05 * pool.population:  # a saturated queue holds nearly all, and noise can tip it over
         raise InputError(
             f"the log has {inside:,.1f} in the system on average, so --population {pool.population} is too small; "
             "count every machine, thread or user"
         )
-    return pool.population - inside
+    return max(pool.population - inside, 0.005 * pool.population)
 
 
 def overridden(pool: Pool, estimates: Estimates, settings: Settings) -> Pool:

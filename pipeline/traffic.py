@@ -8,9 +8,10 @@ from ..models.distributions import Distribution
 from ..models.pool import Pool
 from ..models.simulation import BLOCKED, SERVED, generate_arrivals, simulate
 from ..models.targets import Target
-from .calendar import Floats, Grid, Ints
+from .arrays import Floats, Ints, ratio
+from .calendar import Grid
 from .demand import Demand
-from .estimate.tally import Visits, ratio
+from .estimate.tally import Visits
 from .log import Outcome
 from .settings import Settings
 

@@ -8,11 +8,11 @@ import numpy as np
 from ..models.pool import Pool
 from ..models.targets import Target
 from ..models.units import format_duration
+from .arrays import sums_by, weighted
 from .calendar import Grid
 from .demand import hindsight
 from .estimate import Estimates, random_for
 from .estimate.bounds import Estimate
-from .staff import weighted
 from .staff.promises import Promises
 from .system import System, idle_sources
 from .traffic import Experience, generated, serve
@@ -72,7 +72,7 @@ def observed_wait(estimates: Estimates) -> Estimate:
         return Estimate()
     mean = totals.sum() / waits.sum()
     batch = np.minimum(20 * (np.cumsum(waits) - waits / 2) / waits.sum(), 19).astype(int)
-    errors = np.bincount(batch, totals - mean * waits)
+    errors = sums_by(batch, totals - mean * waits)
     return Estimate.around(float(mean), float(np.sqrt(errors @ errors) / waits.sum()), 19)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from ..models.quantities import Values
 from ..models.targets import Target
 from ..models.units import format_duration
-from .calendar import Ints, day_of
+from .arrays import Ints
+from .calendar import day_of
 
 
 def counted(count: float, noun: str) -> str:

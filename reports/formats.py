@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..models.targets import Target
 from ..models.units import format_duration, parse_duration
-from ..pipeline.calendar import DAY, HOUR, Floats, Grid, Ints, seconds_of
+from ..pipeline.arrays import Floats, Ints
+from ..pipeline.calendar import DAY, HOUR, Grid, seconds_of
 from ..pipeline.words import percent
 
 Figures = TypeVar("Figures", float, Floats)

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..pipeline.calendar import DAY, Floats
-from ..pipeline.staff import weighted
+from ..pipeline.arrays import Floats, weighted
+from ..pipeline.calendar import DAY
 from ..pipeline.stages import QueuePlan
 from . import formats
 from .table import Cell, Table, columns

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..pipeline.calendar import DAY, Floats, Grid, Ints
+from ..pipeline.arrays import Floats, Ints
+from ..pipeline.calendar import DAY, Grid
 from .palette import SHADES
 
 CLOSED = -1

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ..calendar import DAY, HOUR, Flags, Floats, Grid, day_of
+from ..arrays import Flags, Floats
+from ..calendar import DAY, HOUR, Grid, day_of
 from ..log import QueueLog
 from ..settings import Settings
 from ..settings.hours import week_spans

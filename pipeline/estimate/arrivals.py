@@ -7,10 +7,11 @@ from scipy.optimize import nnls
 from scipy.special import kolmogorov
 
 from ...models.distributions import Distribution, gamma
-from ..calendar import DAY, Floats, Grid, weekday
+from ..arrays import Floats, ratio_by, sums_by
+from ..calendar import DAY, Grid, weekday
 from .bounds import Estimate, mean_and_cv
 from .fitting import Fit, best_fit, resolution
-from .tally import SAMPLE, powers, ratio
+from .tally import SAMPLE, powers
 
 FEWEST_GAPS = 30
 LARGEST_BATCH = 200
@@ -96,7 +97,7 @@ def _without_pauses(gaps: Floats) -> Floats:
 def _with_drift(counts: Floats, expected: Floats, gaps: Floats, step: float) -> Floats:
     """Where half hours scatter more than the gaps can explain, the rate itself moves. That is not burstiness either."""
     block = np.arange(len(counts)) // max(round(1800 / step), 1)
-    had, due = np.bincount(block, counts * (expected > 0)), np.bincount(block, expected)
+    had, due = sums_by(block, counts * (expected > 0)), sums_by(block, expected)
     scatter = fit_scatter(had, due, max(float(gaps.var() / gaps.mean() ** 2), 1.0))
     doubt = scatter.rate_variance(due)
     return np.asarray(expected * ((scatter.chance + doubt * had) / (scatter.chance + doubt * due))[block])
@@ -155,12 +156,13 @@ def _batch_sizes(times: Floats, unit: float, crowding: float) -> tuple[float, ..
 def fit_scatter(counts: Floats, expected: Floats, chance: float) -> Scatter:
     """How counts scatter about what was expected. `chance` is the part that the queueing model already holds."""
     counts, expected = counts[expected > 0], expected[expected > 0]
-    if len(counts) < 10:
+    if len(counts) < 4:
         return Scatter(chance)
     squares = (counts - expected) ** 2
     dispersion = float(squares.sum() / expected.sum())
     excess = squares - chance * expected
-    if excess.sum() < 2.5 * np.sqrt((excess**2).sum()):
+    by_chance = 2 * (chance * expected) ** 2 + chance * expected
+    if excess.sum() < 2.5 * np.sqrt(min((excess**2).sum(), 4 * by_chance.sum())):
         return Scatter(chance, dispersion=dispersion)
     terms = np.column_stack([expected, expected**2])
     fitted = np.array([dispersion - chance, 0.0])
@@ -174,15 +176,15 @@ def overall_rate(grid: Grid, counts: Floats, exposure: Floats, expected: Floats)
     """Arrivals a second while open. Its error comes from whole days where there are enough, as days differ together."""
     total, seen = float(counts.sum()), exposure > 0
     day = grid.days - grid.days[0]
-    days = np.flatnonzero(np.bincount(day, exposure))
+    days = np.flatnonzero(sums_by(day, exposure))
     weekdays = weekday(days + grid.days[0])
     freedom = len(days) - len(np.unique(weekdays))
     if freedom >= 7:
-        had, seconds = np.bincount(day, counts)[days], np.bincount(day, exposure)[days]
-        errors = had - seconds * ratio(np.bincount(weekdays, had), np.bincount(weekdays, seconds))[weekdays]
+        had, seconds = sums_by(day, counts)[days], sums_by(day, exposure)[days]
+        errors = had - seconds * ratio_by(weekdays, had, seconds)[weekdays]
     else:
         batch = np.minimum(40 * np.cumsum(expected[seen]) / expected.sum(), 39).astype(int)
-        errors = np.bincount(batch, (counts - expected)[seen])[np.bincount(batch) > 0]
+        errors = sums_by(batch, (counts - expected)[seen])[np.bincount(batch) > 0]
         freedom = len(errors) - 1
     variance, freedom = (float(errors @ errors) * len(errors) / freedom, freedom) if freedom >= 4 else (total, 10**6)
     return Estimate.around(total, np.sqrt(max(variance, 1.0)), freedom).times(1 / exposure.sum())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from ..calendar import Floats
+from ..arrays import Floats
 
 
 @dataclass(frozen=True)

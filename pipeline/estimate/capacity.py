@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..calendar import DAY, HOUR, Floats, Grid, Ints
+from ..arrays import Floats, Ints, ratio, ratio_by
+from ..calendar import DAY, HOUR, Grid
 from ..log import Outcome
 from .fitting import resolution
-from .tally import Tally, Visits, ratio
+from .tally import Tally, Visits
 
 FEWEST_WITNESSES = 5
 
@@ -38,7 +39,8 @@ class Occupancy:
 
         def until_edges(times: Floats) -> Floats:
             before = np.searchsorted(times, grid.edges)
-            return before * (grid.edges - grid.edges[0]) - np.append(0, np.cumsum(times - grid.edges[0]))[before]
+            so_far = np.append(0, np.cumsum(times - grid.edges[0]))
+            return np.asarray(before * (grid.edges - grid.edges[0]) - so_far[before])
 
         return np.maximum(np.diff(until_edges(self.starts) - until_edges(self.ends)), 0)
 
@@ -123,7 +125,8 @@ def _peak(counts: Ints) -> int:
 
 
 def _random_moments(grid: Grid, weights: Floats, rng: np.random.Generator) -> Floats:
-    return np.interp(np.sort(rng.random(20_000)) * weights.sum(), np.append(0, np.cumsum(weights)), grid.edges)
+    places = np.sort(rng.random(20_000)) * weights.sum()
+    return np.asarray(np.interp(places, np.append(0, np.cumsum(weights)), grid.edges))
 
 
 def _at_work(served: Visits, starts: Floats, longest_pause: float) -> Occupancy:
@@ -140,7 +143,7 @@ def _by_interval(grid: Grid, moments: Floats, counts: Ints, known: np.ndarray, l
     index = grid.index(moments)
     own = ratio(grid.total(index, counts), grid.total(index))
     hour = (grid.wall % DAY // HOUR).astype(int)
-    usual = ratio(np.bincount(hour, np.nan_to_num(own)), np.bincount(hour, ~np.isnan(own)))[hour]
+    usual = ratio_by(hour, np.nan_to_num(own), ~np.isnan(own))[hour]
     return np.where(known, np.where(np.isnan(own), np.maximum(usual, np.ceil(load)), own), np.nan)
 
 

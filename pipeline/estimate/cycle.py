@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..calendar import DAY, HOUR, Flags, Floats, Grid, Ints
+from ..arrays import Flags, Floats, Ints, ratio, sums_by
+from ..calendar import DAY, HOUR, Grid
 from .level import OF_DEMAND, OF_SERVICE, day_levels, unusual_days
 from .shape import day_shapes, lone_day_shape
-from .tally import ratio
 
 FINEST_SLOT = 300
 TEACHING_DAYS = 182  # the latest days with data; older ones add time and little else
@@ -51,7 +51,7 @@ def fit_cycle(grid: Grid, amount: Floats, exposure: Floats, until: int, *, deman
     if span < 2 * DAY:
         shape = np.ones(DAY // width)
         if span > 6 * HOUR:
-            shape = lone_day_shape(*(np.bincount(slot, values, len(shape)) for values in (amount, exposure)))
+            shape = lone_day_shape(*(sums_by(slot, values, len(shape)) for values in (amount, exposure)))
         shape *= amount.sum() / (exposure * shape[slot]).sum()
         variance = _level_error(amount, exposure * shape[slot])
         return Cycle(np.zeros(1, int), shape[None, :], np.full(1, variance), np.empty(0, int))
@@ -60,12 +60,17 @@ def fit_cycle(grid: Grid, amount: Floats, exposure: Floats, until: int, *, deman
     days = np.arange(seen[0], np.clip(until, seen[-1] + 7, seen[-1] + FURTHEST_DAYS) + 1)
     kept = (grid.days >= seen[0]) & (grid.days <= seen[-1])
     cell, size = (grid.days[kept] - seen[0]) * (DAY // width) + slot[kept], len(days) * (DAY // width)
-    amounts, exposures = (np.bincount(cell, values[kept], size).reshape(len(days), -1) for values in (amount, exposure))
+    amounts, exposures = (sums_by(cell, values[kept], size).reshape(len(days), -1) for values in (amount, exposure))
 
     usual = exposures * ratio(amounts.sum(0), exposures.sum(0), 0.0)
     unusual = unusual_days(amounts.sum(1), usual.sum(1), _noise(amounts, usual), days) & demand
     teaches = (exposures.sum(1) > 0) & ~unusual
     shapes = _shapes(amounts, exposures, days, teaches)
+    if np.ptp(shapes):
+        # One rush or one endless call is no part of the shape, though it is of the level: cut it down and refit.
+        due = exposures * shapes * ratio(amounts.sum(1), (exposures * shapes).sum(1), 0.0)[:, None]
+        most = due + 2.5 * np.sqrt(_noise(amounts[teaches], due[teaches]) * due) + 1
+        shapes = _shapes(np.minimum(amounts, most), exposures, days, teaches)
     expected = exposures * shapes
     noise = _noise(amounts[teaches], expected[teaches])
     levels = day_levels(amounts.sum(1), expected.sum(1) * teaches, noise, days, OF_DEMAND if demand else OF_SERVICE)
@@ -99,7 +104,7 @@ def _noise(amounts: Floats, expected: Floats) -> float:
 def _level_error(amount: Floats, expected: Floats) -> float:
     """The relative variance of a total, by batch means."""
     batch = np.minimum(20 * (np.cumsum(expected) - expected / 2) / expected.sum(), 19).astype(int)
-    errors = np.bincount(batch, amount - expected)[np.bincount(batch, expected) > 0]
+    errors = sums_by(batch, amount - expected)[sums_by(batch, expected) > 0]
     if len(errors) < 5:
         return 1 / float(amount.sum())
     return float((errors**2).sum() * len(errors) / (len(errors) - 1) / amount.sum() ** 2)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..calendar import DAY, HOUR, WEEK, Flags, Floats, Grid, Ints, weekday
+from ..arrays import Flags, Floats, ratio, ratio_by, runs, sums_by
+from ..calendar import DAY, HOUR, WEEK, Grid, weekday
 from ..settings.hours import WEEKDAYS, week_spans
-from .tally import Tally, ratio
+from .tally import Tally
 
 # Silence is evidence only where this many arrivals were due: more, where there are more places to look.
 DUE_TO_BE_MISSING, DUE_TO_BE_CLOSED, DUE_TO_BE_OUTAGE = 7, 12, 20
@@ -33,7 +34,7 @@ class Hours:
         marks = np.arange(2 * len(self.minutes) + 1) * 60.0
         so_far = np.concatenate([[0.0], np.cumsum(np.tile(self.minutes, 2)) * 60.0])
         start = weekday(grid.days) * DAY + grid.wall % DAY
-        return np.round(np.interp(start + grid.lengths, marks, so_far) - np.interp(start, marks, so_far), 3)
+        return np.asarray(np.interp(start + grid.lengths, marks, so_far) - np.interp(start, marks, so_far)).round(3)
 
     def __str__(self) -> str:
         if self.minutes.all():
@@ -48,24 +49,19 @@ class Hours:
 ALWAYS = Hours(np.ones(WEEK // 60, bool))
 
 
-def runs(flags: Flags) -> Ints:
-    """The start and stop of each stretch of true values."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
 def missing_days(tally: Tally, left_out: Flags) -> Flags:
     """By interval: days with no rows at all, where that cannot be chance or a weekly day off."""
     day = tally.grid.days - tally.grid.days[0]
-    counts, skipped = np.bincount(day, tally.sums["arrivals"]), np.bincount(day, left_out) > 0
+    counts, skipped = sums_by(day, tally.sums["arrivals"]), sums_by(day, left_out) > 0
     weekdays = weekday(np.arange(len(counts)) + tally.grid.days[0])
     missing = np.zeros(len(counts), bool)
     for _ in range(3):  # each round raises the usual count, as fewer empty days drag it down
         usable = ~missing & ~skipped
-        usual = ratio(np.bincount(weekdays, counts * usable, 7), np.bincount(weekdays, usable, 7), 0.0)[weekdays]
+        usual = ratio_by(weekdays, counts * usable, usable, 7, 0.0)[weekdays]
         for start, stop in runs(counts == 0):
             missing[start:stop] = (usual[start:stop].sum() > DUE_TO_BE_MISSING) & (usual[start:stop] > 0)
-    present = ratio(np.bincount(weekdays, ~missing, 7), np.bincount(weekdays, minlength=7).astype(float), 0.0)
-    return np.asarray(missing & (present >= RARELY * present.max())[weekdays])[day]
+    present = ratio_by(weekdays, ~missing, np.ones(len(missing)), 7, 0.0)
+    return np.asarray((missing & (present >= RARELY * present.max())[weekdays])[day])
 
 
 def detect_hours(tally: Tally, usable: Flags) -> Hours:
@@ -78,10 +74,10 @@ def detect_hours(tally: Tally, usable: Flags) -> Hours:
     width = next(w for w in range(60, DAY + 1, 60) if w >= enough and DAY % w == 0 and w % grid.interval == 0)
     slots = WEEK // width
     slot = ((weekday(grid.days) * DAY + grid.wall % DAY) // width).astype(int)
-    seen = np.bincount(slot, grid.lengths * usable, slots) / width
+    seen = sums_by(slot, grid.lengths * usable, slots) / width
     # Both must happen: a line may drain after closing, and tickets may come in before opening.
-    counts = np.minimum(*(np.bincount(slot, tally.sums[name] * usable, slots) for name in ("served", "starts")))
-    active = np.bincount(slot, (tally.sums["served"] > 0) * usable * grid.lengths, slots) / width
+    counts = np.minimum(*(sums_by(slot, tally.sums[name] * usable, slots) for name in ("served", "starts")))
+    active = sums_by(slot, (tally.sums["served"] > 0) * usable * grid.lengths, slots) / width
 
     daily_seen, daily_counts = seen.reshape(7, -1).sum(0), counts.reshape(7, -1).sum(0)
     usually = ~_silent(daily_counts, daily_seen, active.reshape(7, -1).sum(0), width)
@@ -106,7 +102,8 @@ def _silent(counts: Floats, seen: Floats, active: Floats, width: int) -> Flags:
     if quiet.all():
         return np.zeros(len(counts), bool)
     shift = int(np.argmin(quiet))  # start the cycle on an open slot, so that no stretch wraps
-    quiet, rate, seen, counts = (np.roll(values, -shift) for values in (quiet, rate, seen, counts))
+    quiet = np.roll(quiet, -shift)
+    rate, seen, counts = (np.roll(values, -shift) for values in (rate, seen, counts))
     beside = max(2 * HOUR // width, 1)
     for start, stop in runs(quiet):
         before, after = np.arange(start - beside, start), np.arange(stop, stop + beside)
@@ -123,18 +120,18 @@ def _silent(counts: Floats, seen: Floats, active: Floats, width: int) -> Flags:
     for start, stop in runs(~quiet):  # strays that happened to come together
         brief = start > 0 and stop < len(quiet) and (stop - start) * width <= 2 * HOUR
         quiet[start:stop] = brief and np.roll(rate, shift)[start:stop].mean() < 3 * STRAYS * busy
-    return quiet
+    return np.asarray(quiet)
 
 
 def outages(tally: Tally, exposure: Floats) -> Flags:
     """Open stretches of an hour or more without the many arrivals that were due. If common, they are lulls."""
     grid, arrivals = tally.grid, tally.sums["arrivals"]
     hour = (weekday(grid.days) * 24 + grid.wall % DAY // HOUR).astype(int)
-    due = ratio(np.bincount(hour, arrivals * (exposure > 0)), np.bincount(hour, exposure), 0.0)[hour] * exposure
+    due = ratio_by(hour, arrivals * (exposure > 0), exposure, otherwise=0.0)[hour] * exposure
     # A few callers who find nobody there do not make it open; a crowd of them is demand that went unserved.
     stretches = runs(((tally.sums["served"] == 0) & (arrivals <= 0.2 * due)) | (exposure == 0))
     lost, seconds = (np.diff(np.append(0, np.cumsum(values))[stretches])[:, 0] for values in (due, exposure))
     out = np.zeros(len(grid), bool)
     for start, stop in stretches[(lost > DUE_TO_BE_OUTAGE) & (seconds >= HOUR)]:
         out[start:stop] = exposure[start:stop] > 0
-    return out & (exposure[out].sum() < 0.1 * exposure.sum())
+    return out & bool(exposure[out].sum() < 0.1 * exposure.sum())

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from ..calendar import Flags, Floats, Ints, weekday
-from .hours import runs
-from .tally import ratio
+from ..arrays import Flags, Floats, Ints, ratio, runs, sums_by
+from ..calendar import weekday
 
 UNUSUAL = 3.5  # robust standard deviations from the days around it
-SWING_MEMORY = 0.6  # the share of a passing swing that is left the next day
+CLEAR = 9  # standard errors, for a step or a trend
+TREND_DAYS = 28  # how far a trend is carried on
+SWING_MEMORY = 0.75  # the share of a passing swing that is left the next day
 # The typical daily drift, swing, one-day noise and monthly cycle. They steady the fit where there are few days.
 OF_DEMAND = np.array([0.005, 0.04, 0.08, 0.03])
 OF_SERVICE = OF_DEMAND / 4
@@ -82,9 +83,9 @@ def _weekday_factors(amount: Floats, expected: Floats, noise: float, days: Ints)
     fortnight = np.r_[0.5, np.ones(13), 0.5]
     for _ in range(2):
         due = expected * factors[weekdays]
-        level = ratio(*(np.convolve(values, fortnight)[7:-7] + 3 * noise for values in (amount, due)), 1.0)
-        counts, base = np.bincount(weekdays, amount, 7), np.bincount(weekdays, expected * level, 7)
-        own, repeats = ratio(counts, base), np.bincount(weekdays, expected > 0, 7)
+        level = np.divide(*(np.convolve(values, fortnight)[7:-7] + 3 * noise for values in (amount, due)))
+        counts, base = sums_by(weekdays, amount, 7), sums_by(weekdays, expected * level, 7)
+        own, repeats = ratio(counts, base), sums_by(weekdays, expected > 0, 7)
         fitted = np.nan_to_num(own)[weekdays] * expected * level
         errors = (ratio(amount, fitted) - 1)[fitted > 0]
         freedom = len(errors) - np.count_nonzero(repeats)
@@ -109,8 +110,30 @@ def _weekday_factors(amount: Floats, expected: Floats, noise: float, days: Ints)
     return factors[weekdays], variances[weekdays]
 
 
+def _recent_change(observed: Floats, chance: Floats) -> Floats:
+    """The course by day of a step or a steady trend in the last six weeks; zeros unless too clear to be a swing."""
+    days, seen = np.arange(len(observed)), np.flatnonzero(~np.isnan(observed))[-42:]
+    courses = [1.0 * (days >= day) for day in seen[7:-2]]
+    if len(seen) >= 12:
+        courses.append(np.clip(days - seen[-1], seen[0] - seen[-1], TREND_DAYS) / TREND_DAYS)
+    weights = 1 / (chance[seen] + 0.03**2)
+    values = observed[seen] - np.average(observed[seen], weights=weights)
+
+    def clarity(course: Floats) -> float:
+        centred = course[seen] - np.average(course[seen], weights=weights)
+        size = weights @ (centred * values) / (weights @ centred**2)
+        errors = (values - size * centred) * np.sqrt(weights)
+        # Days that swing together are fewer pieces of evidence than they seem.
+        together = np.clip(errors[1:] @ errors[:-1] / (errors @ errors + 1e-12), 0, 0.9)
+        scatter = max(float(errors @ errors / (len(seen) - 2) * (1 + together) / (1 - together)), 1.0)
+        return float(abs(size) * np.sqrt(weights @ centred**2 / scatter))
+
+    best = max(courses, key=clarity, default=None)
+    return best if best is not None and clarity(best) > CLEAR else np.zeros(len(days))
+
+
 def _follow(observed: Floats, chance: Floats, days: Ints, typical: Floats) -> tuple[Floats, Floats]:
-    """A state-space model: a level that drifts, a swing that fades, each day's own noise, and a monthly cycle."""
+    """A state-space model: a drifting level, a fading swing, each day's noise, a monthly cycle and any clear change."""
     from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
     # Pay days and bills bring demand back at the same time each month.
@@ -119,22 +142,25 @@ def _follow(observed: Floats, chance: Floats, days: Ints, typical: Floats) -> tu
     angle = 2 * np.pi * (dates - month) / ((month + 1).astype("datetime64[D]") - month)
     orders = (1, 2, 3) if np.ptp(days[~np.isnan(observed)]) > 45 else ()  # once it has been seen to come round
     waves = [wave(order * angle) / order for order in orders for wave in (np.cos, np.sin)]
-    design = np.array([*np.ones((3, len(days))), *waves])
+    design = np.array([*np.ones((3, len(days))), *waves, _recent_change(observed, chance)])
 
     model = KalmanSmoother(k_endog=1, k_states=len(design), k_posdef=3)
     model.bind(np.ascontiguousarray(observed[:, None]))
     model["design"], model["obs_cov"] = design[None], chance[None, None]
-    model["transition"] = np.diag([1.0, SWING_MEMORY, 0.0, *np.ones(len(waves))])
+    model["transition"] = np.diag([1.0, SWING_MEMORY, 0.0, *np.ones(len(waves) + 1)])
     model["selection"] = np.eye(len(design), 3)
 
     def badness(logs: Floats) -> float:
         drift, swing, own, monthly = np.exp(2 * logs)
         model["state_cov"] = np.diag([drift, swing, own])
-        at_first = [1.0, swing / (1 - SWING_MEMORY**2), own, *np.full(len(waves), monthly)]
+        at_first = [1.0, swing / (1 - SWING_MEMORY**2), own, *np.full(len(waves), monthly), 1.0]
         model.initialize_known(np.eye(len(design))[0], np.diag(at_first))
         return float(((logs - np.log(typical)) ** 2).sum() / 2 - model.loglike())
 
     badness(minimize(badness, np.log(typical), method="L-BFGS-B", bounds=[(-9, 1)] * 4, options={"ftol": 1e-4}).x)
     smoothed = model.smooth()
     variance = np.einsum("it,ijt,jt->t", design, smoothed.smoothed_state_cov, design)
+    # A trend may stop at any time, so what it adds in the future is in doubt.
+    last = np.flatnonzero(~np.isnan(observed))[-1]
+    variance[last:] += (smoothed.smoothed_state[-1, last] * (design[-1, last:] - design[-1, last])) ** 2
     return (design * smoothed.smoothed_state).sum(0), variance

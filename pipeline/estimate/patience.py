@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from ...models.distributions import Distribution, piecewise
-from ..calendar import Floats
+from ..arrays import Floats, sums_by
 from ..log import Outcome
 from .bounds import Estimate
 from .fitting import resolution
@@ -58,9 +58,9 @@ def _kaplan_meier(wait: Floats, gave_up: np.ndarray) -> tuple[Floats, Floats, Fl
     if gave_up.sum() < FEWEST_ABANDONED or not wait.any():
         return np.empty(0), np.empty(0), np.empty(0), np.empty(0)
     times, index = np.unique(wait[waited], return_inverse=True)
-    left, ended = np.bincount(index, gave_up[waited]), np.bincount(index)
+    left, ended = sums_by(index, gave_up[waited]), np.bincount(index)
     at_risk = np.cumsum(ended[::-1])[::-1] - (ended - left) / 2
-    survival = np.cumprod(1 - left / at_risk)
+    survival = np.cumprod(1 - left / at_risk, dtype=float)
     error = survival * np.sqrt(np.cumsum(left / (at_risk * np.maximum(at_risk - left, 1))))  # Greenwood's formula
     # Knots at even steps of those who left, and of the curve itself, up to where few are still waiting.
     steps = np.cumsum(left * (at_risk >= min(10, at_risk[0])))

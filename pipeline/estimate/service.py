@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...models.distributions import Distribution, distribution, exponential
 from ...models.units import format_duration
-from ..calendar import Floats
+from ..arrays import Floats
 from .bounds import Estimate, mean_and_cv
 from .fitting import Fit, best_fit, resolution
 from .tally import Tally
@@ -37,7 +37,7 @@ def measure_service(tally: Tally, separate: tuple[float, ...], given: str | None
         return Service(fit.law, mean, cv, fit, *_extremes(tally, sample, mean.value, cv.value))
     served, totals = tally.sums["services"], tally.sums["service_total"]
     if not count and totals.sum() > 0:
-        average, periods = totals.sum() / served.sum(), np.count_nonzero(served)
+        average, periods = totals.sum() / served.sum(), int(np.count_nonzero(served))
         error = np.sqrt(((totals - average * served) ** 2).sum()) / served.sum() if periods > 1 else np.nan
         note = (
             "A report gives only mean service times, so their spread is unknown. They are taken as exponential (CV 1)."

@@ -8,8 +8,8 @@ cross-validation, and their errors are honest errors of forecast.
 
 import numpy as np
 
-from ..calendar import DAY, Floats, Ints, weekday
-from .tally import ratio
+from ..arrays import Floats, Ints, ratio
+from ..calendar import DAY, weekday
 
 BANDWIDTHS = (0, 300, 600, 1200, 2400, 4800, 9600)  # seconds
 SHRINKAGES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)  # the pull toward one, as a multiple of the typical evidence
@@ -43,20 +43,17 @@ def _refine(amount: Floats, exposure: Floats, teaches: Floats, neighbours: list[
     for weights in neighbours:
         scaled = _at_level(amount, exposure, shape)
         had, due = weights @ amount, weights @ scaled * shape
-        best = shape
-        least = _deviance(amount[past], exposure[past], shape[past], teaches[past])
-        # A refinement must do better than chance would, so a steady log keeps a flat shape.
-        least -= EVIDENCE * least / max(np.count_nonzero(exposure[past]), 1)
+        trials = [shape]
         for bandwidth in bandwidths:
             smooth_had, smooth_due = _smooth(had, bandwidth), _smooth(due, bandwidth)
-            typical = smooth_due[past][exposure[past] > 0].mean()
-            for shrinkage in SHRINKAGES:
-                pull = (shrinkage + 0.002) * typical + 1e-9
-                trial = shape * (smooth_had + pull) / (smooth_due + pull)
-                deviance = _deviance(amount[past], exposure[past], trial[past], teaches[past])
-                if deviance < least:
-                    best, least = trial, deviance
-        shape = best
+            pulls = (np.array(SHRINKAGES) + 0.002) * smooth_due[past][exposure[past] > 0].mean() + 1e-9
+            trials += [shape * (smooth_had + pull) / (smooth_due + pull) for pull in pulls]
+        errors = np.array([_deviance(amount[past], exposure[past], trial[past], teaches[past]) for trial in trials])
+        errors = (errors - errors.min()) * np.count_nonzero(exposure[past]) / max(errors.min(), 1e-9)
+        # A refinement must do better than chance would, so a steady log keeps a flat shape. Those that do about equally
+        # well are averaged, since the single best is partly luck.
+        if errors[0] > EVIDENCE:
+            shape = np.average(trials, axis=0, weights=np.exp(-errors / 4))
     return shape
 
 

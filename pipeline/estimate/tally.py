@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..calendar import Flags, Floats, Grid
+from ..arrays import Flags, Floats, ratio
+from ..calendar import Grid
 from ..log import VISITS, Outcome, QueueLog
 
 SAMPLE = 100_000  # rows that distributions are fitted to
@@ -148,7 +149,3 @@ def _tally_report(log: QueueLog, grid: Grid, left_out: Flags) -> Tally:
     logged = np.minimum(grid.total(index, report.length), grid.lengths)
     nobody = Visits.joined([])
     return Tally(grid, sums, on_duty, logged, np.zeros(5), np.empty(0), nobody, nobody)
-
-
-def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
-    return np.asarray(np.divide(top, bottom, out=np.full(np.broadcast(top, bottom).shape, otherwise), where=bottom > 0))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...models.sizing import with_shrinkage
 from ...models.targets import Target
-from ..calendar import Flags, Floats, Ints
+from ..arrays import Flags, Floats, Ints, weighted
 from ..demand import Demand
 from ..settings import Settings
 from ..system import System
@@ -51,10 +51,6 @@ class Staffing:
     @property
     def servers(self) -> Ints:
         return self.delivery.servers
-
-
-def weighted(values: Floats, weights: Floats) -> float:
-    return float(values[weights > 0] @ weights[weights > 0] / weights.sum()) if weights.any() else float(values[0])
 
 
 def staff(demand: Demand, system: System, settings: Settings, headroom: float = 1.0) -> Staffing:

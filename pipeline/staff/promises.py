@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models.targets import Target
-from ..calendar import DAY, Floats, Ints
+from ..arrays import Floats, Ints
+from ..calendar import DAY
 from ..demand import Demand
 from ..system import System
 

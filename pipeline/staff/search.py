@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.sizing import fewest
 from ...models.targets import Target
-from ..calendar import Flags, Floats, Ints
+from ..arrays import Flags, Floats, Ints, sums_by
 from ..settings import Settings
 from .promises import Promises
 
@@ -45,7 +45,7 @@ def fewest_servers(promises: Promises, settings: Settings) -> tuple[Ints, Flags]
     holds = (values <= _limits(floors) * SLACK).all(0) & (counts >= stable)
     for target, value in zip(targets, values, strict=True):
         if target in pooled:
-            excess = np.bincount(groups, demand.arrivals[rows] * (value - target.limit * SLACK))
+            excess = sums_by(groups, demand.arrivals[rows] * (value - target.limit * SLACK))
             holds &= (excess <= 0)[groups]
     servers[rows], met[rows] = counts, holds
     return servers, met
@@ -81,13 +81,13 @@ def _meeting(
 
     load = promises.headroom * promises.demand.load[rows]
     guess = np.ceil(load + np.sqrt(load + promises.demand.load_variance[rows] * load**2))
-    return fewest(enough, np.minimum(guess, most), least - 1.0).astype(int)
+    return fewest(enough, np.minimum(guess, most), least.astype(float) - 1).astype(int)
 
 
 def _choices(low: Ints, high: Ints) -> Ints:
     """Up to CHOICES counts from low to high for each row; a narrow range repeats its last."""
     steps = np.maximum((high - low) / (CHOICES - 1), 1)[:, None] * np.arange(min(CHOICES, (high - low).max() + 1))
-    return np.minimum(low[:, None] + np.round(steps).astype(int), high[:, None])
+    return np.asarray(np.minimum(low[:, None] + np.round(steps).astype(int), high[:, None]))
 
 
 def _table(promises: Promises, measures: Sequence[Target], rows: Ints, choices: Ints) -> Floats:
@@ -108,7 +108,7 @@ def _shared_out(promises: Promises, targets: Sequence[Target], rows: Ints, group
     misses = (
         np.minimum(_table(promises, targets, rows, choices) / _limits(targets)[:, :, None], 1e12) * arrivals[:, None]
     )
-    allowed = np.bincount(groups, arrivals)
+    allowed = sums_by(groups, arrivals)
     hours = choices * seconds[:, None] / seconds.mean()
     prices = np.zeros((len(targets), len(allowed)))
 
@@ -122,7 +122,7 @@ def _shared_out(promises: Promises, targets: Sequence[Target], rows: Ints, group
             cheap, dear = np.full(len(allowed), -30.0), np.full(len(allowed), 30.0)
             for _ in range(24):
                 price[:] = np.maximum(np.exp(middle := (cheap + dear) / 2), least)
-                holds = np.bincount(groups, misses[number, each, picks()]) <= allowed
+                holds = sums_by(groups, misses[number, each, picks()]) <= allowed
                 cheap, dear = np.where(holds, cheap, middle), np.where(holds, middle, dear)
             price[:] = np.maximum(np.exp(dear), least)
     return _trimmed(promises, targets, rows, groups, choices[each, picks()], low)
@@ -140,7 +140,7 @@ def _trimmed(promises: Promises, targets: Sequence[Target], rows: Ints, groups: 
     each = np.arange(len(rows))
     now, fewer = misses(each, servers), misses(each, servers - 1)
     while True:
-        spare = np.array([np.bincount(groups, arrivals - row) for row in now])[:, groups]
+        spare = np.array([sums_by(groups, arrivals - row) for row in now])[:, groups]
         with np.errstate(invalid="ignore"):
             harm = fewer - now
         able = np.flatnonzero((servers > low) & (harm <= spare).all(0))

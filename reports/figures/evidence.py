@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...pipeline.calendar import DAY, Floats
+from ...pipeline.arrays import Floats
+from ...pipeline.calendar import DAY
 from ...pipeline.replay import Replay, Trial
 from ...pipeline.stages import QueuePlan
 from .. import formats

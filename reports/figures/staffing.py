@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...pipeline.calendar import DAY, WEEK, Floats, Grid, weekday
+from ...pipeline.arrays import Floats
+from ...pipeline.calendar import DAY, WEEK, Grid, weekday
 from ...pipeline.stages import QueuePlan
 from ...pipeline.words import counted
 from .. import formats

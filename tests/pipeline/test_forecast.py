@@ -30,9 +30,15 @@ def test_an_unlike_day_keeps_its_own_shape_and_level(office):
     assert expected(rates.ravel()) == pytest.approx(rates[0].ravel(), rel=0.15)
 
 
-def test_the_level_follows_a_lasting_change(office):
-    rates = office(6) * np.where(np.arange(24 * 42) < 24 * 30, 1, 1.4)
+@pytest.mark.parametrize("day", [21, 30, 35])
+def test_the_level_follows_a_lasting_change(office, day):
+    rates = office(6) * np.where(np.arange(24 * 42) < 24 * day, 1, 1.4)
     assert expected(rates).sum() == pytest.approx(1.4 * office(1).sum(), rel=0.06)
+
+
+def test_steady_growth_is_carried_on(office):
+    rates = office(7) * 1.01 ** (np.arange(24 * 49) / 24)
+    assert expected(rates[: 24 * 42]).sum() == pytest.approx(rates[24 * 42 :].sum(), rel=0.03)
 
 
 @pytest.mark.parametrize("factor", [0.2, 3])
