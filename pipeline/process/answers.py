@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.targets import Target
 from ...models.units import format_duration
-from ..calendar import Floats
+from ..arrays import Floats
 from ..settings import Settings
 from . import sentences
 from .fit import CLOSE, Fit

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..calendar import Floats
+from ..arrays import Floats
 from ..estimate import Estimates
 from ..estimate.fitting import resolution
 from ..log import QueueLog

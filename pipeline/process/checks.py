@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...models.units import format_duration
-from ..calendar import DAY, HOUR, WEEK, Flags, Floats, wall_clock
+from ..arrays import Flags, Floats
+from ..calendar import DAY, HOUR, WEEK, wall_clock
 from ..estimate import Estimates
 from ..estimate.capacity import Occupancy
 from ..words import counted, listing

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.units import format_duration
-from ..calendar import Floats
+from ..arrays import Floats
 from .checks import STEADY, Check, graded
 from .flow import Formulas, Replay
 from .measure import Measured

@@ -7,7 +7,8 @@ from scipy.special import softmax
 
 from ...models.convolution import all_but_each, constants, join_by_convolution, whole
 from ...models.networks import MAX_CORRECTED_STATIONS, mean_wait, variability
-from ..calendar import DAY, Flags, Floats
+from ..arrays import Flags, Floats
+from ..calendar import DAY
 from .replay import Routes, replay
 
 REPLAYED_STEPS = 60_000

@@ -8,7 +8,7 @@ from scipy.special import gammaincinv
 
 from ...errors import InputError
 from ...models.networks import traffic
-from ..calendar import Flags, Floats
+from ..arrays import Flags, Floats
 from ..estimate import Estimates, random_for
 from ..estimate.arrivals import describe_stream
 from ..estimate.bounds import Estimate

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import InputError
-from ..calendar import HOUR, Floats
+from ..arrays import Floats
+from ..calendar import HOUR
 from ..estimate import random_for
 from ..log import Logs
 from ..settings import Settings

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...models.networks import fewest_stable
 from ...models.units import format_duration
-from ..calendar import HOUR, Floats, Ints
+from ..arrays import Floats, Ints
+from ..calendar import HOUR
 from ..settings import Settings
 from ..words import counted
 from .allocate import Found, Search

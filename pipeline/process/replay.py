@@ -6,7 +6,7 @@ from heapq import heappop, heappush, heapreplace
 
 import numpy as np
 
-from ..calendar import Floats, Ints
+from ..arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...models.chains import reachable
-from ..calendar import Floats, Ints
+from ..arrays import Floats, Ints
 
 Z = 1.959964
 

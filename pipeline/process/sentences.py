@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...models.units import format_duration
-from ..calendar import DAY, HOUR, Floats
+from ..arrays import Floats
+from ..calendar import DAY, HOUR
 from ..words import counted, listing
 from .cases import Cases
 from .checks import Check
