@@ -21,10 +21,10 @@ from ..settings.reading import Reading
 from .assemble import assemble
 from .files import File, find
 from .forms import save_frame
-from .parts import Entry
+from .parts import WORK, Entry
 from .queues import Held
 from .read import PROGRESS, Job, OpenDates, read_file
-from .store import MANIFEST, WORK, Store, options_hash
+from .store import MANIFEST, Store, options_hash
 from .times import DateEvidence
 
 __all__ = ["find", "ingest"]
@@ -89,7 +89,7 @@ def _read(
         if entry:
             current.append(entry)
         else:
-            jobs.append(Job(file, reading, options, store.folder, WORK, len(files) == 1, keep, sha256=digest))
+            jobs.append(Job(file, reading, options, store.folder, len(files) == 1, keep, sha256=digest))
 
     def run(jobs: list[Job]) -> list[Entry | OpenDates]:
         sizes = np.cumsum([0, *(job.file.size for job in jobs)]).tolist()

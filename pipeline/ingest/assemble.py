@@ -13,7 +13,6 @@ from ..settings.reading import Reading
 from .join import Input, join, share_ids
 from .parts import Entry, Part
 from .queues import Account, Held, queue_logs
-from .store import WORK
 from .zones import zone_with
 
 
@@ -151,7 +150,11 @@ def _joined(folder: Path, tables: list[Held], reading: Reading, account: Account
         groups.append(arrivals + services)
     elif arrivals:
         lent = [tables[source.number] for source in services]
-    elif only := inputs("services"):
+    elif (only := inputs("services")) and len(only) < len(tables):
+        account.warnings.append(f"{tables[only[0].number].name} gives no times of arrival, and was skipped.")
+        whole = [table for table in tables if table.part.holds != "services"]
+        return _joined(folder, whole, reading, account)
+    elif only:
         raise InputError(
             f"{tables[only[0].number].name} gives service times and no time of arrival; "
             'name that column with --column "arrival=NAME", or add the log of arrivals'
@@ -159,7 +162,7 @@ def _joined(folder: Path, tables: list[Held], reading: Reading, account: Account
     taken = {source.number for group in groups for source in group}
     whole = [table for n, table in enumerate(tables) if n not in taken and table not in lent]
     for group in filter(None, groups):
-        joined = join(folder, WORK, group, reading.clock_tolerance)
+        joined = join(folder, group, reading.clock_tolerance)
         account.used += joined.used - sum(block.rows for block in joined.blocks)
         account.tallies.update(joined.tallies)
         names = np.array([table.name for table in tables], object)

@@ -41,7 +41,10 @@ def describe(settings: Settings, progress: Progress) -> dict[str, Any]:
             logs, error = ingest(settings.logs, settings, Path(folder), progress=progress), None
         except BadRowsError as refusal:
             lenient = settings.model_copy(update={"max_bad_rows": 1.0 - 1e-12})
-            logs, error = ingest(settings.logs, lenient, Path(folder), progress=progress), str(refusal)
+            try:
+                logs, error = ingest(settings.logs, lenient, Path(folder), progress=progress), str(refusal)
+            except BadRowsError:  # no row at all can be used
+                raise refusal from None
         return {
             "sources": [asdict(source) for source in logs.sources],
             "timezone": logs.zone,

@@ -12,7 +12,7 @@ from ..log import Outcome
 from .cells import Array, mix
 from .clean import NO_QUEUE, ONE_QUEUE
 from .outcomes import Code
-from .parts import Block, by_date, is_sparse, write_blocks
+from .parts import WORK, Block, by_date, is_sparse, write_blocks
 from .repeats import Share, combined
 from .rows import Rows, Sorter, concat, in_order, size, take
 from .times import DAY
@@ -145,13 +145,13 @@ def _visits(rows: Rows, joined: Joined, tolerance: float, *, by_events: bool, la
     return take(visits, good)
 
 
-def join(folder: Path, within: str, inputs: list[Input], tolerance: float) -> Joined:
+def join(folder: Path, inputs: list[Input], tolerance: float) -> Joined:
     """Join rows by id, a bucket of ids at a time, and write the visits as blocks."""
     joined, queues, days = Joined(), {"": 0}, set[float]()
     by_events = inputs[0].holds == "events"
     total = sum(block.rows for source in inputs for block in source.blocks)
     last = max((b.last for source in inputs if source.holds == "starts" for b in source.blocks), default=np.inf)
-    with Sorter(folder / within) as buckets, Sorter(folder / within) as visits:
+    with Sorter(folder / WORK) as buckets, Sorter(folder / WORK) as visits:
         for rows in _fragments(folder, inputs, queues):
             joined.has_arrivals |= bool(np.any(rows["event"] == Code.ENQUEUE))
             buckets.add(rows["id"] % (1 + total // _BUCKET), rows)
@@ -162,7 +162,7 @@ def join(folder: Path, within: str, inputs: list[Input], tolerance: float) -> Jo
         names = [name or (NO_QUEUE if len(queues) > 1 else ONE_QUEUE) for name in queues]
         for group, chunks in visits.groups():
             for rows in by_date(map(in_order, chunks), monthly=is_sparse(len(queues), len(days), total)):
-                joined.blocks += write_blocks(folder, within, [(names[group], rows)])
+                joined.blocks += write_blocks(folder, [(names[group], rows)])
     return joined
 
 

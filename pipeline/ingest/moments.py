@@ -6,33 +6,36 @@ from . import zones
 from .cells import Array, unreadable
 from .columns import Column
 from .ledger import Ledger, first
-from .times import DAY
+from .times import DAY, Stamps
 
-TWICE = "fell in the hour that comes twice when clocks go back, and were placed by their order in the file"
+TWICE = "fell in the hour that comes twice when clocks go back, and were placed by their order and their other times"
 
 
 def moments(ledger: Ledger) -> dict[str, Array]:
     """Each time of the row. A time of day that is well before the one before it belongs to the next day."""
-    layout, found = ledger.layout, dict[str, Array]()
+    layout, read = ledger.layout, dict[str, tuple[Array, Array | None]]()
     day = np.full(ledger.size, layout.origin)
     if layout.has("date"):
         day = _read_time(ledger, "date", layout.roles["date"][0], leads=True)[0] // DAY * DAY
-    last_wall = last = None
+    last_wall = None
     for role in ("arrival", "time", "interval", "interval_end", "start", "gave_up", "end"):
         if role not in layout.roles or layout.roles[role][-1].kind in ("number", "span", "pair"):
             continue
         *own_day, column = layout.roles[role]
-        wall, offset = _read_time(ledger, role, column, leads=not found)
+        wall, offset = _read_time(ledger, role, column, leads=not read)
         if own_day:
-            day = _read_time(ledger, role, own_day[0], leads=not found)[0] // DAY * DAY
+            day = _read_time(ledger, role, own_day[0], leads=not read)[0] // DAY * DAY
             wall = wall + day
         elif column.needs_date and last_wall is None:
             wall = wall + day
         elif column.needs_date and last_wall is not None:
             step = (wall - last_wall) % DAY
             wall = np.where(np.isnan(last_wall), wall + day, last_wall + step - DAY * (step > 0.75 * DAY))
-        found[role] = _on_one_clock(ledger, role, wall, offset, last)
-        last_wall, last = first(wall, last_wall), first(found[role], last)
+        read[role], last_wall = (wall, offset), first(wall, last_wall)
+    found, before = {}, None
+    for role, (wall, offset) in read.items():
+        found[role] = _on_one_clock(ledger, role, Stamps(wall, offset), before, np.asarray(last_wall))
+        before = first(found[role], before)
     return found
 
 
@@ -57,7 +60,8 @@ def _read_time(ledger: Ledger, role: str, column: Column, *, leads: bool) -> tup
     return wall, offset
 
 
-def _on_one_clock(ledger: Ledger, role: str, wall: Array, offset: Array | None, before: Array | None) -> Array:
+def _on_one_clock(ledger: Ledger, role: str, stamps: Stamps, before: Array | None, last_wall: Array) -> Array:
+    wall, offset = stamps
     zone, true = ledger.reading.timezone, None
     if offset is not None:
         true = wall - offset
@@ -71,7 +75,7 @@ def _on_one_clock(ledger: Ledger, role: str, wall: Array, offset: Array | None, 
         return wall
     early, late = zones.instants(wall, zone)
     if before is None:
-        second = zones.second_pass(early, late)
+        second = zones.second_pass(early, late, wall, last_wall)
         ledger.tally(late > early, TWICE)
     else:
         second = early < before - ledger.reading.clock_tolerance

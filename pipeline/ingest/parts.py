@@ -19,6 +19,7 @@ from .cells import Array, numpy
 from .rows import CHUNK, Rows, concat, size, take
 from .times import DAY
 
+WORK = "_work"  # the folder for what the current run is writing, and for what it derives
 OUR_FILE = re.compile(r"[0-9a-f]{16}\.parquet")
 _SMALL = 1000  # rows
 
@@ -134,7 +135,7 @@ def home(block: Block, holds: str) -> str:
     return f"{table}/queue={name}/date={day}/{Path(block.path).name}"
 
 
-def write_blocks(folder: Path, within: str, pieces: Sequence[tuple[str, Rows]]) -> list[Block]:
+def write_blocks(folder: Path, pieces: Sequence[tuple[str, Rows]]) -> list[Block]:
     """One file, for one queue's rows or for several."""
     rows, sizes = concat([rows for _, rows in pieces]), [size(rows) for _, rows in pieces]
     ticks = np.rint(rows["arrival"] * 1e6).astype(np.int64)
@@ -143,7 +144,7 @@ def write_blocks(folder: Path, within: str, pieces: Sequence[tuple[str, Rows]]) 
         names = pa.array([queue for queue, _ in pieces])
         table = table.append_column("queue", names.take(np.repeat(np.arange(len(pieces)), sizes)))
     table = table.cast(pa.schema([column.with_nullable(False) for column in table.schema]))  # quicker to write and read
-    path = f"{within}/{_new_name()}"
+    path = f"{WORK}/{_new_name()}"
     plainly = {"compression": "none", "write_statistics": False, "store_schema": False}
     pq.write_table(table, folder / path, use_dictionary=["outcome", "queue"], **plainly)
     return [
@@ -190,11 +191,11 @@ def by_date(chunks: Iterable[Rows], *, monthly: bool) -> Iterator[Rows]:
         yield concat(held)
 
 
-def write_faults(folder: Path, within: str, faults: dict[str, list[Array]]) -> str | None:
+def write_faults(folder: Path, faults: dict[str, list[Array]]) -> str | None:
     if not faults:
         return None
     lines = [np.concatenate(pieces).astype(np.int64) for pieces in faults.values()]
     reasons = pd.Categorical.from_codes(np.repeat(np.arange(len(lines)), list(map(len, lines))), list(faults))
-    path = f"{within}/{_new_name()}"
+    path = f"{WORK}/{_new_name()}"
     pq.write_table(pa.table({"line": np.concatenate(lines), "reason": reasons}), folder / path)
     return path

@@ -151,7 +151,7 @@ class Picker:
 
     def refuse(self, cause: str, role: str, error: type[InputError] = InputError) -> None:
         if self.absent:
-            raise InputError(f"{self.name} {next(iter(self.absent.values()))}")
+            raise error(f"{self.name} {next(iter(self.absent.values()))}")
         shown = ", ".join(repr(name[:40]) for name in self.header[:25]) + ", ..." * (len(self.header) > 25)
         raise error(f'{self.name} {cause}; name it with --column "{role}=NAME". Its columns are {shown}')
 

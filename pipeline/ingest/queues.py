@@ -19,6 +19,7 @@ from .repeats import Share, combined, overlapping
 from .rows import Rows, evenly, size
 
 NO_ARRIVALS = "The log has no arrival times, so the start of service stands for the arrival, and waits are unknown."
+SUMMARY = "{} is an interval report, and was skipped for the log of visits."
 _SERVICE_SAMPLE = 20_000
 
 
@@ -45,6 +46,11 @@ def queue_logs(
 ) -> tuple[QueueLog, ...]:
     window = min(reading.history or np.inf, reading.retention or np.inf)
     since = max((table.part.span[1] for table in tables), default=0.0) - window
+    visits = [table.part.span for table in tables if table.part.holds != "periods" and "queue" in table.part.columns]
+    for table in [table for table in tables if table.part.holds == "periods" and "queue" not in table.part.columns]:
+        if any(first <= table.part.span[1] and last >= table.part.span[0] for first, last in visits):
+            account.warnings.append(SUMMARY.format(table.name))
+            tables = [other for other in tables if other is not table]
     blocks: dict[str, dict[tuple[Held, str], list[Block]]] = defaultdict(lambda: defaultdict(list))
     for table in tables:
         for block in table.part.blocks:
@@ -58,7 +64,7 @@ def queue_logs(
         name = min(spellings, key=lambda spelling: (-spellings[spelling], spelling))
         reports = [table for table, _ in held if table.part.holds == "periods"]
         if 0 < len(reports) < len(held):
-            account.warnings.append(f"{reports[0].name} is an interval report, and was skipped for the log of visits.")
+            account.warnings.append(SUMMARY.format(reports[0].name))
             held, reports = {key: some for key, some in held.items() if key[0] not in reports}, []
         if coarse := [table for table in reports if any(_is_summary(table.part, other.part) for other in reports)]:
             account.warnings.append(f"{coarse[0].name} was skipped for a report of the same time in shorter periods.")

@@ -22,13 +22,12 @@ from pydantic import TypeAdapter, ValidationError
 from ...errors import InputError
 from ..settings.reading import Reading
 from .files import File
-from .parts import OUR_FILE, Block, Entry, Part, home, write_blocks
+from .parts import OUR_FILE, WORK, Block, Entry, Part, home, write_blocks
 from .repeats import VALUES, matched
 from .rows import concat, size, take
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
-WORK = "_work"  # what the current run is writing, and what it derived
 _TABLES = ("visits", "events", "intervals", "services")
 
 
@@ -141,7 +140,9 @@ class Store:
         """
         (old_first, old_last), (first, last) = old.span, new.span
         near = min(0.05 * (old_last - old_first), 6 * 3600)
-        if same_file and abs(first - old_first) <= near and abs(last - old_last) <= near:
+        as_full = sum(block.rows for block in new.blocks if block.first <= old_last) >= 0.8 * old.rows
+        ends_alike = abs(last - old_last) <= near or (last > old_last and as_full)
+        if same_file and abs(first - old_first) <= near and ends_alike:
             old.blocks = []
             return
         names, inside, again = ("arrival",) if same_file else VALUES, 0, 0
@@ -168,7 +169,7 @@ class Store:
             elif block.first < first or block.last > last:
                 rows = block.load(self.folder)
                 rows = take(rows, (rows["arrival"] < first) | (rows["arrival"] > last))
-                blocks += write_blocks(self.folder, WORK, [(block.queue, rows)])
+                blocks += write_blocks(self.folder, [(block.queue, rows)])
         part.blocks = blocks
         part.read -= before - part.rows
 

@@ -44,24 +44,28 @@ def instants(wall: Array, zone: str) -> tuple[Array, Array]:
     return early, late
 
 
-def second_pass(early: Array, late: Array) -> Array:
+def second_pass(early: Array, late: Array, wall: Array, last_wall: Array) -> Array:
     """Which rows of an hour that came twice belong to its second pass.
 
-    Rows in time order show it by stepping back once. Otherwise nothing tells, and they are shared out evenly.
+    Rows in time order show it by stepping back once. Otherwise the last time in the row may tell;
+    and the remaining rows are shared out evenly.
     """
     second = np.zeros(len(early), bool)
     twice = np.flatnonzero(late > early)
-    for year in np.unique(early[twice] // (100 * DAY)):
-        rows = twice[early[twice] // (100 * DAY) == year]
-        steps = np.diff(early[rows])
-        big = np.abs(steps) >= (late - early)[rows[0]] / 3
-        back, forth = np.flatnonzero(big & (steps < 0)), np.flatnonzero(big & (steps > 0))
-        if len(back) == 1 and np.median(steps) >= 0:
+    for autumn in np.unique(early[twice] // (100 * DAY)):
+        rows = twice[early[twice] // (100 * DAY) == autumn]
+        steps, hour = np.diff(early[rows]), (late - early)[rows[0]]
+        back, forth = np.flatnonzero(steps <= -hour / 3), np.flatnonzero(steps >= hour / 3)
+        if len(back) == 1 and np.median(steps) >= 0 and np.all(np.delete(steps, back) >= 0):
             second[rows[back[0] + 1 :]] = True
-        elif len(forth) == 1 and np.median(steps) < 0:  # the newest row comes first
+        elif len(forth) == 1 and np.median(steps) < 0 and np.all(np.delete(steps, forth) <= 0):  # newest first
             second[rows[: forth[0] + 1]] = True
         else:
-            second[rows] = mix(early[rows]) % 2 == 1
+            equal = pd.Series(early[rows]).groupby(early[rows])
+            count, place = equal.transform("size").to_numpy(), equal.cumcount().to_numpy()
+            shared = np.where(count > 1, 2 * place >= count, mix(early[rows]) % 2 == 1)
+            ends_after = last_wall[rows] // hour > wall[rows] // hour
+            second[rows] = ~(last_wall[rows] < wall[rows]) & (ends_after | shared)
     return second
 
 

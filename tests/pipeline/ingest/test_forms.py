@@ -267,3 +267,13 @@ def test_forms_give_the_same_estimates_and_what_was_published_is_no_log(make_cal
         if len(plans) == 1:
             plans[0].publish(tmp_path / "elsewhere")
         pd.testing.assert_frame_equal(*(plan.estimates.drop(columns="run_id") for plan in (plans[0], plans[-1])))
+
+
+def test_a_workbook_may_have_summaries_beside_its_log(read, truth, lasting):
+    by_queue = lasting.groupby("queue")[["service_seconds"]].mean().reset_index()
+    by_day = lasting.groupby(lasting["arrival"].dt.date.rename("Date")).size().reset_index(name="Calls")
+    content = workbook(Queues=by_queue, Days=by_day, Calls=lasting)
+    assert read(content).same_as(truth)
+    assert read(content, sheet="Days")["offered"] == by_day["Calls"].tolist()
+    with pytest.raises(InputError, match="did you mean 'Calls'"):
+        read(content, sheet="Call")

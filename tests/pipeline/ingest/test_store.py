@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pyarrow.dataset
 import pyarrow.parquet as pq
 import pytest
@@ -294,3 +295,11 @@ def test_hundreds_of_small_queues_share_files(desk, read, make_calls):
     expected = calls.sort_values(["queue", "arrival"])
     assert (found["queue"], found.times) == (expected["queue"].tolist(), expected["arrival"].map(str).tolist())
     assert len(list(desk.store.rglob("*.parquet"))) <= 3
+
+
+def test_a_longer_export_with_shifted_times_replaces_the_old_one(desk, read, lasting):
+    desk.save("calls.csv", lasting[:500])
+    desk.run()
+    shifted = lasting.assign(arrival=lasting["arrival"] + np.timedelta64(1, "h"))
+    desk.save("calls.csv", shifted)
+    assert desk.run().same_as(read(shifted))

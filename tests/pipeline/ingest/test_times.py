@@ -109,3 +109,15 @@ def test_times_of_day_with_no_date(read, tmp_path):
     assert read(tmp_path / "calls-2026-03-16.csv").times == ["2026-03-16 08:00:00"]
     with pytest.raises(InputError, match="span several days"):
         read(log(*[f"{hour}:00:00" for hour in range(8, 18)] * 2))
+
+
+def test_an_unsorted_log_keeps_its_durations_and_a_report_its_periods_when_clocks_go_back(read):
+    arrival = pd.Series(pd.date_range("2026-10-25", periods=300, freq="61s", tz="Europe/Paris"))
+    wall = pd.DataFrame({"arrival": arrival, "end": arrival + pd.Timedelta("9min")}).apply(
+        lambda c: c.dt.tz_localize(None)
+    )
+    assert read(wall.sample(frac=1, random_state=0), timezone="Europe/Paris")["service"] == [540] * 300
+    hours = pd.date_range("2026-10-25", periods=25, freq="h", tz="Europe/Paris")
+    report = pd.DataFrame({"interval": hours.tz_localize(None), "calls": np.arange(25) + 5})
+    found = read(report, timezone="Europe/Paris")
+    assert (found["start"], found["offered"]) == ([hour.timestamp() for hour in hours], report["calls"].tolist())
