@@ -7,7 +7,7 @@ READY := .venv/.ready
 endif
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint format docs test-wheel test-lowest
+.PHONY: demo test lint format docs test-wheel test-git test-lowest
 
 demo: $(READY)
 	"$(BIN)/queuecast" demo
@@ -29,8 +29,12 @@ format: $(READY)
 docs: $(READY)
 	"$(BIN)/python" docs/reference.py
 
+# Install a wheel, or the last commit, into a clean environment, and use it from another folder.
 test-wheel: $(READY)
 	.ci/installed "$(BIN)/python"
+
+test-git: $(READY)
+	.ci/installed "$(BIN)/python" "git+file://$(CURDIR)"
 
 # The tests, with every direct dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(READY)

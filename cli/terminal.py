@@ -63,6 +63,6 @@ class _Lines:
         self.shown = time.monotonic()
 
     def show(self, what: str, done: float, total: float) -> None:
-        if time.monotonic() - self.shown >= 10:
+        if time.monotonic() - self.shown >= 10 and not 0 < total <= done:
             self.shown = time.monotonic()
             note(f"{what}: {done / total:.0%}" if total else what)

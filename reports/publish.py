@@ -10,6 +10,7 @@ import json
 import os
 import shutil
 import sys
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -41,17 +42,17 @@ def locked(out: Path, timeout: float, on_wait: Callable[[], None] = lambda: None
     lock = FileLock(out / ".lock")
     with explained(out):
         out.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            on_wait()
-            with suppress(Timeout):
-                lock.acquire(timeout=timeout)
-    if not lock.is_locked:
-        raise InputError(
-            f"another run is still using {out} after {timeout:g} s; let it finish, raise --lock-timeout, "
-            "or give another --out"
-        )
+        deadline = time.monotonic() + timeout
+        while not lock.is_locked:
+            try:
+                lock.acquire(timeout=min(timeout, 0.5))
+            except Timeout:
+                if time.monotonic() >= deadline:
+                    raise InputError(
+                        f"another run is still using {out} after {timeout:g} s; let it finish, raise --lock-timeout, "
+                        "or give another --out"
+                    ) from None
+                on_wait()
     try:
         yield
     finally:

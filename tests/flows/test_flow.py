@@ -203,6 +203,13 @@ def test_a_server_that_does_not_answer_is_one_message(command, export):
     assert done.err.startswith("Error: no Prefect server answers at PREFECT_API_URL (127.0.0.1:")
 
 
+def test_a_run_that_the_server_refuses_is_one_message(queuecast, export):
+    export("in", 0)
+    done = queuecast("run", *RUN, "--missing", "?" * 600_000)  # more than Prefect takes as parameters
+    assert (done.status, len(done.err.splitlines())) == (2, 1)
+    assert "the Prefect server refused the run" in done.err
+
+
 def test_a_folder_of_format_version_1_goes_on(queuecast, export):
     """tests/flows/version-1 was published by the first release from day 0 of `export`. Never make it again."""
     shutil.copytree(Path(__file__).parent / "version-1", "out/latest")
