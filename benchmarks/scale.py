@@ -78,11 +78,13 @@ def generate(folder, rows, queues, files, day_first):
 
 def measure(name, *arguments):
     began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-c", *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - began
-    if status:
-        sys.exit(f"{name} failed with status {os.waitstatus_to_exitcode(status)}")
+    with tempfile.TemporaryFile("w+") as said:
+        process = subprocess.Popen([sys.executable, "-c", *map(str, arguments)], stdout=said, stderr=said)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        if status:
+            said.seek(0)
+            sys.exit(f"{said.read()}{name} failed with status {os.waitstatus_to_exitcode(status)}")
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     print(
         f"{name:<32}{seconds:8.1f} s {usage.ru_utime + usage.ru_stime:8.1f} s of CPU {megabytes:8,.0f} MB", flush=True

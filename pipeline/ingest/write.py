@@ -42,7 +42,7 @@ def write_rows(
     first, last = _bulk(days) if days else (0.0, 0.0)
     monthly = is_sparse(len(queues), len(days), days.total())
 
-    def tidy(chunks: Iterator[Rows]) -> Iterator[Rows]:
+    def without_strays(chunks: Iterator[Rows]) -> Iterator[Rows]:
         for rows in chunks:
             if rows["arrival"][0] < first or rows["arrival"][-1] >= last:
                 stray = (rows["arrival"] < first) | (rows["arrival"] >= last)
@@ -50,12 +50,20 @@ def write_rows(
                 rows = take(rows, ~stray)
             rows = {name: column for name, column in rows.items() if name != "line" or part.may_be_joined}
             if size(rows):
-                yield _without_repeats(in_order(rows), part.holds, found, by_id)
+                yield rows
+
+    def write(pieces: list[tuple[str, Rows]]) -> tuple[list[Block], Findings]:
+        repeats = Findings()
+        pieces = [(queue, _without_repeats(in_order(rows), part.holds, repeats, by_id)) for queue, rows in pieces]
+        return write_blocks(folder, pieces), repeats
 
     groups = sorter.groups(key=queues.__getitem__)
-    pieces = ((queues[group], rows) for group, chunks in groups for rows in by_date(tidy(chunks), monthly=monthly))
+    pieces = (
+        (queues[group], rows) for group, chunks in groups for rows in by_date(without_strays(chunks), monthly=monthly)
+    )
     files = in_files(pieces, sharing=len(queues) > 100)
-    for blocks in in_threads(partial(write_blocks, folder, pieces) for pieces in files):
+    for blocks, repeats in in_threads(partial(write, pieces) for pieces in files):
+        found.absorb(repeats)
         yield from blocks
     if found.tallies[ALIKE] < max(5, days.total() / 50):  # no more than chance gives
         del found.tallies[ALIKE]
