@@ -26,7 +26,7 @@ from .staff import Delivery, staff
 from .stages import QueuePlan, plan_queue
 from .system import System
 from .traffic import Customers, recorded, serve
-from .words import achieved, counted, shown
+from .words import achieved, counted, server_hours, shown
 
 MOST_PERIODS = 12  # unless the user asks for more
 MOST_CUSTOMERS = 2_000_000  # replayed in one period
@@ -65,7 +65,8 @@ def backtest(
     periods = choose_periods(logs, settings)
     totals: list[Columns] = []
     intervals: list[Columns] = []
-    warnings, gauges = [], {}
+    warnings = ["A backtest replays the demand that came, so --scale is not used."] * (settings.scale != 1)
+    gauges = {}
     for number, log in enumerate(logs.queues):
         for done, period in enumerate(periods):
             progress("Planning past periods", number * len(periods) + done, len(logs.queues) * len(periods))
@@ -130,7 +131,8 @@ def play(log: QueueLog, period: Grid, settings: Settings) -> Round:
     plan = plan_queue(_known_at(log, start, own.lookback), period, own)
     if not isinstance(plan, QueuePlan):
         raise InputError(plan.reason)
-    customers = recorded(visits, plan.system.pool, own, random_for(log.name, own.seed, f"backtest {start}"))
+    rng = random_for(log.name, own.seed, f"backtest {start}")
+    customers = recorded(visits, plan.estimates.stream.rounding, plan.system.pool, own, rng)
     return Round(plan, period.total(period.index(visits.arrival)), customers)
 
 
@@ -269,5 +271,5 @@ def _sentences(summary: pd.DataFrame, gauges: dict[str, Target]) -> Iterator[str
         promised, replayed = (achieved(gauge, shown(gauge, value)) for value in (row.promised, row.replayed))
         yield (
             f"{row.queue}: over {counted(row.periods, 'period')}, {who} promised {promised} and replayed at "
-            f"{replayed}, on {row.server_hours:,.0f} server-hours a period."
+            f"{replayed}, on {server_hours(row.server_hours)} a period."
         )

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..models.units import format_duration, spell_duration
 from .arrays import Flags, Floats, Ints
-from .log import Logs
+from .log import Logs, QueueLog
 from .settings import Settings
 
 HOUR, DAY, WEEK = 3600, 86400, 7 * 86400
@@ -90,7 +90,14 @@ class Grid:
     def on(self, days: tuple[date, ...]) -> Flags:
         return np.isin(self.days, [day_number(day) for day in days])
 
+    def coarsened(self, like: "Grid") -> "Grid":
+        """The same time in the intervals of another grid, unless those are the shorter."""
+        if like.interval <= self.interval:
+            return self
+        return Grid.covering(self.edges[0], self.edges[-2], like.interval, self.zone, like.phase)
+
     def refined(self, step: float) -> "Grid":
+        step = min(step, self.interval)
         return Grid.covering(self.edges[0], self.edges[-1] - step / 2, step, self.zone, self.phase % step)
 
 
@@ -145,7 +152,8 @@ def choose_period(logs: Logs, settings: Settings) -> Grid:
     else:
         # A visit on the stroke of midnight belongs to the new day; a report that ends then does not reach it.
         end = max(queue.last - 0.5 * bool(queue.interval) for queue in logs.queues)
-        start = Grid.covering(end, end, DAY if span > DAY else interval, logs.zone, _report_phase(logs)).edges[-1]
+        phase = max(map(phase_of, logs.queues))
+        start = Grid.covering(end, end, DAY if span > DAY else interval, logs.zone, phase).edges[-1]
     horizon = settings.horizon or (WEEK if span > 4 * DAY else DAY if span > 6 * HOUR else max(span, interval))
     return period_from(start, horizon, interval, logs.zone)
 
@@ -170,22 +178,30 @@ def choose_interval(logs: Logs, settings: Settings) -> float:
                 f"the report's periods of {format_duration(reported)} do not divide a day, so they cannot show when "
                 "servers are needed; export it by the day, hour or half hour"
             )
-        if (settings.interval or reported) % reported:
+        if settings.interval and settings.interval % reported and reported % settings.interval:
             raise InputError(
                 f"--interval {spell_duration(settings.interval or 0)} does not fit a report with periods of "
-                f"{spell_duration(reported)}; give that or a multiple of it"
+                f"{spell_duration(reported)}; give that, a multiple of it, or an even part of it"
             )
         return settings.interval or reported
     if settings.interval:
         return settings.interval
     busiest = max(logs.queues, key=lambda queue: queue.rows)
     span = busiest.last - busiest.first
+    if dates_only(busiest):
+        return DAY
     if span > DAY and busiest.rows < 2 * span / HOUR:
         return HOUR
     return max(length for length in ROUND_INTERVALS if length <= max(span / 4, 1))
 
 
-def _report_phase(logs: Logs) -> float:
+def phase_of(log: QueueLog) -> float:
     """A report whose periods do not start on the round times keeps its own."""
-    phases = (wall_clock([queue.first], logs.zone)[0] % queue.interval for queue in logs.queues if queue.interval)
-    return float(next(phases, 0.0))
+    return float(wall_clock([log.first], log.zone)[0] % log.interval) if log.interval else 0.0
+
+
+def dates_only(log: QueueLog) -> bool:
+    """Whether visits have a date but no time of day."""
+    if log.interval or (wall_clock([log.first, log.last], log.zone) % DAY).any():
+        return False
+    return not (wall_clock(next(log.chunks())["arrival"], log.zone) % DAY).any()

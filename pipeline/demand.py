@@ -56,9 +56,10 @@ def hindsight(estimates: Estimates, period: Grid, law: Distribution, pace: bool,
     if len(recent := estimates.tally.recent.arrival) < estimates.total("arrivals") and len(recent):
         usable &= (fine.edges[:-1] >= recent[0]) | (np.arange(len(fine)) == np.flatnonzero(usable)[-1])
     starts = fine.edges[:-1][usable]
-    starts = starts[-most * round(period.interval / fine.interval) :]
+    starts = starts[-most * max(round(period.interval / fine.interval), 1) :]
     usable &= fine.edges[:-1] >= starts[0]
-    grid = Grid.covering(starts[0], starts[-1], period.interval, fine.zone, period.phase)
+    first, last = fine.index(starts[[0, -1]])
+    grid = Grid(fine.edges[first : last + 2], fine.interval, fine.zone).coarsened(period)
     open, arrivals, service = fitted(estimates, fine, estimates.exposure * usable, grid, law, pace)
     variance = estimates.scatter.rate_variance(arrivals)
     # A short log has no days to know the level of; its plan and its past carry the same doubt.

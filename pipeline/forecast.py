@@ -10,7 +10,7 @@ from .arrays import Floats, ratio
 from .calendar import DAY, WEEK, Grid, day_of, weekday
 from .demand import Demand, fitted
 from .estimate import Estimates
-from .given import given_column
+from .given import given_forecast
 from .settings import Settings
 from .settings.hours import WEEKDAYS
 from .system import planned_service
@@ -33,15 +33,17 @@ def forecast(estimates: Estimates, period: Grid, settings: Settings) -> Forecast
     arrivals *= 1 + estimates.carried
     for day, factor in settings.special_days.items():
         arrivals[period.on((day,))] *= factor
-    warnings = _cautions(estimates, period, open)
+    warnings = _cautions(estimates, period, open, bool(settings.start))
     if settings.forecast:
-        arrivals = given_column(settings.forecast, "expected_arrivals", estimates.name, period, summed=True)
+        arrivals, ours = given_forecast(settings.forecast, estimates.name, period, arrivals)
         arrivals *= ~period.on(settings.closed_days)
         open = np.where((arrivals > 0) & (open == 0), period.lengths, open)
-        warnings = []
+        rest = f"{settings.forecast} covers only part of the plan. The rest is forecast from the log."
+        warnings = [rest, *warnings] if ours >= 0.5 else []
     # The user's own forecast is taken to err as much as ours would. Scaling demand does not make it more certain.
+    split = max(estimates.grid.interval / period.interval, 1)
     level = estimates.demand.variance(period)
-    variance = (1 + level) * (1 + estimates.scatter.rate_variance(arrivals)) - 1
+    variance = (1 + level) * (1 + estimates.scatter.rate_variance(arrivals * split)) - 1
     arrivals = arrivals * settings.scale
     demand = Demand.of(period, open, arrivals, service, law, (variance, estimates.pace.variance(period) * pace))
     spread = estimates.scatter.chance * arrivals + variance * arrivals**2
@@ -60,7 +62,7 @@ def _count_quantile(mean: Floats, variance: Floats, share: float) -> Floats:
     return np.where(mean > 0, np.where(variance < 0.99 * mean, regular, counts), 0.0)
 
 
-def _cautions(estimates: Estimates, period: Grid, open: Floats) -> list[str]:
+def _cautions(estimates: Estimates, period: Grid, open: Floats, start_given: bool) -> list[str]:
     """Where the log is too short or too old for the period."""
     past, seen = estimates.grid, estimates.exposure > 0
     span = float(np.ptp(past.edges[:-1][seen])) + past.interval
@@ -73,14 +75,26 @@ def _cautions(estimates: Estimates, period: Grid, open: Floats) -> list[str]:
     elif unseen := sorted(set(weekday(period.days[open > 0])) - set(weekday(past.days[seen]))):
         names = listing([WEEKDAYS[day].title() for day in unseen])
         cautions.append(
-            f"The log has no {names}, which the plan treats as a typical day. If the queue is closed then, give "
-            "--opening-hours."
+            f"The log has no {names}, which the plan takes to be like the days that it has. If the queue is "
+            "closed then, give --opening-hours."
         )
     elif span < 13 * DAY and period.edges[-1] - period.edges[0] > DAY:
         cautions.append("The log covers under two weeks, so the differences between weekdays are rough.")
-    if period.edges[0] - past.edges[-1] > max(4 * WEEK, period.edges[-1] - period.edges[0]):
+    if past.interval > period.interval:
         cautions.append(
-            f"The log ends on {day_of(past.days[-1])}, {format_duration(period.edges[0] - past.edges[-1])} before the "
+            f"The log counts by {format_duration(past.interval)}; demand is spread evenly within that time."
+        )
+    since = period.edges[0] - past.edges[-1]
+    if not start_given and since > 4 * DAY and since * estimates.total("arrivals") > 20 * span:
+        cautions.append(
+            f"This queue's rows stop on {day_of(past.days[-1])}, though the log goes on. It is planned as if it were "
+            "still running; if it has closed, skip it."
+        )
+    elif period.edges[0] < past.edges[-1] - DAY:
+        cautions.append("The plan starts before the log ends, so it knows what came later. To test it, use backtest.")
+    elif since > max(4 * WEEK, period.edges[-1] - period.edges[0]):
+        cautions.append(
+            f"The log ends on {day_of(past.days[-1])}, {format_duration(since)} before the "
             "plan starts. The forecast knows no seasons, and assumes that demand is much as it was then."
         )
     return cautions

@@ -153,7 +153,7 @@ def _fits(queue: "QueuePlan") -> list[Columns]:
 def _history(queue: "QueuePlan") -> list[Columns]:
     found, period = queue.estimates, queue.forecast.demand.grid
     fine = found.grid
-    grid = Grid.covering(fine.edges[0], fine.edges[-2], period.interval, fine.zone, period.phase)
+    grid = fine.coarsened(period)
     index = grid.index(fine.edges[:-1])
     sums = {name: grid.total(index, values) for name, values in found.tally.sums.items()}
     known = found.exposure * ~np.isnan(found.capacity.on_duty)
@@ -175,7 +175,7 @@ def _history(queue: "QueuePlan") -> list[Columns]:
 
 def _rates(queue: "QueuePlan") -> list[Columns]:
     found = queue.estimates
-    grid, width = found.grid, max(queue.forecast.demand.grid.interval, 900)
+    grid, width = found.grid, max(queue.forecast.demand.grid.interval, found.grid.interval, 900)
     slot = weekday(grid.days) * DAY + grid.wall % DAY // width * width
     starts, index = np.unique(slot[found.exposure > 0], return_inverse=True)
     counts, seconds = (

@@ -6,12 +6,46 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .arrays import Floats
+from .arrays import Floats, Ints, ratio, sums_by
 from .calendar import Grid, seconds_of, true_time, wall_clock
 
 
-def given_column(path: Path, column: str, queue: str, period: Grid, *, summed: bool) -> Floats:
-    """A value for each planned interval. Counts are `summed` over time; levels hold until the next row."""
+def given_roster(path: Path, queue: str, period: Grid) -> Ints:
+    """The servers in each planned interval. A count holds until the next row."""
+    times, values = _rows(path, "servers", queue, period.zone, whole=True)
+    if not (times < period.edges[-1]).any():
+        raise _outside(path, period)
+    return np.asarray(np.append(0, values)[np.searchsorted(times, period.edges[:-1], side="right")], dtype=int)
+
+
+def given_forecast(path: Path, queue: str, period: Grid, ours: Floats) -> tuple[Floats, float]:
+    """The arrivals in each planned interval, and how many of them are still `ours`, before or after the file's rows.
+
+    A row covers one step, and its arrivals are spread over that as ours are. Time between rows has no demand.
+    """
+    times, values = _rows(path, "expected_arrivals", queue, period.zone, whole=False)
+    step = float(np.diff(times).min()) if len(times) > 1 else period.interval
+    gaps = np.diff(times, append=np.inf)
+    ends = times + np.where(gaps < 1.1 * step, gaps, step)  # days differ in length at a clock change
+    if not ((times < period.edges[-1]) & (ends > period.edges[0])).any():
+        raise _outside(path, period)
+
+    marks = np.unique(np.clip(np.concatenate([period.edges, times, ends]), *period.edges[[0, -1]]))
+    starts, seconds = marks[:-1], np.diff(marks)
+    interval, row = period.index(starts), np.maximum(np.searchsorted(times, starts, side="right") - 1, 0)
+    own = seconds * (ours / period.lengths)[interval]
+    covered, beyond = (starts >= times[0]) & (starts < ends[row]), (starts < times[0]) | (starts >= ends[-1])
+    weights = np.where(sums_by(row, own * covered)[row] > 0, own, seconds) * covered
+    within = values[row] * sums_by(row, seconds * covered)[row] / (ends - times)[row]
+    pieces = np.where(beyond, own, within * ratio(weights, sums_by(row, weights)[row], 0.0))
+    return period.total(interval, pieces), float(own[beyond].sum())
+
+
+def _outside(path: Path, period: Grid) -> InputError:
+    return InputError(f"{path} has no rows in the plan, which starts at {period.starts[0]}; change --start or the file")
+
+
+def _rows(path: Path, column: str, queue: str, zone: str | None, *, whole: bool) -> tuple[Floats, Floats]:
     table = _read(path)
     if missing := [name for name in ("interval_start", column) if name not in table]:
         raise InputError(
@@ -24,30 +58,19 @@ def given_column(path: Path, column: str, queue: str, period: Grid, *, summed: b
             f"{path} has no rows for the queue {queue!r}; add them, or set the option for other queues only"
         )
     values = pd.to_numeric(table[column], errors="coerce").to_numpy(float)
-    if (bad := ~(np.isfinite(values) & (values >= 0) & (summed | (values == np.round(values))))).any():
-        kind = "number" if summed else "whole number"
+    if (bad := ~(np.isfinite(values) & (values >= 0) & ((values == np.round(values)) | (not whole)))).any():
+        kind = "whole number" if whole else "number"
         raise InputError(
             f"{path} has {table[column][bad].iloc[0]!r} for {column}; give a {kind}, 0 or more, in every row"
         )
-    times = _times(table["interval_start"], path, period.zone)
+    times = _times(table["interval_start"], path, zone)
     order = np.argsort(times, kind="stable")[: np.count_nonzero(~np.isnan(times))]
     times, values = times[order], values[order]
     if (np.diff(times) == 0).any():
         raise InputError(
             f"{path} has two rows for one interval_start; keep one, or tell them apart with a queue column"
         )
-    step = float(np.diff(times).min(initial=np.inf)) if len(times) > 1 else period.interval
-    if not len(times) or times[0] >= period.edges[-1] or (times[-1] + step <= period.edges[0] and summed):
-        raise InputError(
-            f"{path} has no rows in the plan, which starts at {period.starts[0]}; change --start or the file"
-        )
-    if not summed:
-        return np.asarray(np.append(0.0, values)[np.searchsorted(times, period.edges[:-1], side="right")])
-    # Each row covers one step; time between rows has no demand.
-    so_far = np.append(0, np.cumsum(values))
-    marks = np.column_stack([times, times + step]).ravel()
-    reached = np.interp(period.edges, marks, np.column_stack([so_far[:-1], so_far[1:]]).ravel())
-    return np.asarray(np.diff(reached))
+    return times, values
 
 
 def _read(path: Path) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..models.targets import Target
 from .arrays import Floats, Ints, weighted
-from .calendar import Grid
+from .calendar import DAY, Grid
 from .demand import Demand, hindsight
 from .estimate import Estimates, random_for
 from .settings import Settings
@@ -71,6 +71,10 @@ def replay(estimates: Estimates, system: System, period: Grid, settings: Setting
     pool, gauges = system.pool, system.gauges
     if not len(estimates.tally.recent):
         return Replay("Not checked by replay: an interval report has no single arrivals.")
+    if estimates.grid.interval == DAY:
+        return Replay("Not checked by replay: the log has dates, but no times of day.")
+    if estimates.capacity.waits_hidden and not settings.service:
+        return Replay("Not checked by replay: the log's service times seem to include waiting.")
     if pool.population:
         return Replay("Not checked by replay: with a fixed population, other servers would have made other arrivals.")
     rng = random_for(estimates.name, settings.seed, "replay")
@@ -82,7 +86,7 @@ def replay(estimates: Estimates, system: System, period: Grid, settings: Setting
         return Replay(f"Not checked by replay: {counted(len(visits), 'recent arrival')} are too few.")
     drawn = settings.service or np.isnan(visits.service).mean() > 0.5 or pool.dispatch == "random"
     crowds = [
-        recorded(visits, pool, settings, rng)
+        recorded(visits, estimates.stream.rounding, pool, settings, rng)
         for _ in range(min(-(-ENOUGH_CUSTOMERS // len(visits)), 12) if drawn else 1)
     ]
     rows, limits = np.flatnonzero(past.arrivals > 0), np.array([gauge.limit for gauge in gauges])

@@ -99,6 +99,7 @@ def fared(
         visits = visits_between(log, grid.edges[:-1][rows][0], grid.edges[1:][rows][-1], RECENT)
         customers = recorded(
             visits[rows[grid.index(visits.arrival)]],
+            estimates.stream.rounding,
             system.pool,
             settings,
             random_for(log.name, settings.seed, "fared"),

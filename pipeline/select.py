@@ -9,7 +9,6 @@ import numpy as np
 from ..models.distributions import exponential
 from ..models.pool import Pool
 from ..models.units import format_duration
-from .calendar import Grid
 from .estimate import Estimates
 from .estimate.bounds import Estimate
 from .estimate.patience import FEWEST_ABANDONED
@@ -46,7 +45,7 @@ class Selection:
     system: System
 
 
-def select(estimates: Estimates, period: Grid, settings: Settings) -> Selection:
+def select(estimates: Estimates, settings: Settings) -> Selection:
     evidence = {"interarrival": _arrivals(estimates), "service": _service(estimates), "patience": _patience(estimates)}
     (bursty, _), (general, _), (patience, _) = evidence.values()
     mean, fit, seen = estimates.service.mean.value, estimates.service.fit, estimates.patience
@@ -71,6 +70,11 @@ def select(estimates: Estimates, period: Grid, settings: Settings) -> Selection:
     system = planned_system(chosen, estimates, settings)
     if chosen.waiting_room is None and system.pool.waiting_room == 0 and not estimates.total("wait_total"):
         chosen = replace(chosen, waiting_room=0)
+    wait, blocking = observed_wait(estimates), estimates.total("blocked") / estimates.total("arrivals")
+    if chosen.dispatch != "shared":  # which may be how the log was made, or a what-if
+        split, shared = predict([chosen, replace(chosen, dispatch="shared")], estimates, settings.seed)
+        if abs(shared.wait - wait.value) < abs(split.wait - wait.value):
+            chosen = replace(chosen, dispatch="shared")
 
     reasons = {chosen: " ".join(filter(None, [*(reason for _, reason in evidence.values()), _structure(chosen)]))}
     for letters in itertools.product("MG", "MG", dict.fromkeys([patience, "M", "G", ""])):
@@ -79,7 +83,7 @@ def select(estimates: Estimates, period: Grid, settings: Settings) -> Selection:
         if "patience" not in changed or len(changed) == 1:
             pool = replace(chosen, **{part: laws[part][letter] for part, letter in picks.items()})
             reasons.setdefault(pool, "Not chosen. " + " ".join(evidence[part][1] for part in changed))
-    erlang_c = Pool(service=exponential(mean=mean), dispatch=settings.dispatch)
+    erlang_c = Pool(service=exponential(mean=mean), dispatch=chosen.dispatch)
     reasons.setdefault(erlang_c, f"Not chosen. This is the usual Erlang C. {reasons[chosen]}")
     if settings.model:
         forced = overridden(chosen, estimates, settings.model_copy(update={"service": None}))
@@ -91,9 +95,8 @@ def select(estimates: Estimates, period: Grid, settings: Settings) -> Selection:
     fixed = estimates.capacity.fixed
     pools = list({pool.notation(fixed): pool for pool in reversed(reasons)}.values())
     pools.sort(key=list(reasons).index)
-    predictions = predict(pools, estimates, period, settings.seed)
-    wait, blocking = observed_wait(estimates), estimates.total("blocked") / estimates.total("arrivals")
-    explains, verdict = judge(predictions, wait, blocking, estimates)
+    predictions = predict(pools, estimates, settings.seed)
+    explains, verdict = judge(predictions, wait, blocking, estimates, bool(settings.model))
     reasons[pools[0]] += f" {verdict}"
     candidates = tuple(
         Candidate(pool.notation(fixed), pool is pools[0], pool.exact(fixed or 2), reasons[pool], one.wait, one.blocking)
@@ -153,6 +156,8 @@ def _patience(estimates: Estimates) -> tuple[str, str]:
         )
     if not patience:
         return "", f"{share} gave up, but the log does not say after how long, so the plan assumes that all would wait."
+    if patience.implied:
+        return "M", f"{share} gave up, which implies a mean patience of {format_duration(patience.mean.value)}."
     if patience.distance > PATIENCE_MARGIN:
         return "G", f"{share} gave up, at a rate that changes as they wait, so the Kaplan-Meier curve is used."
     return (

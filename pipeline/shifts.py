@@ -17,7 +17,7 @@ from .settings.planning import Shift
 
 MOST_PATTERNS = 100_000
 GAP = 0.01  # the solver stops once it is proved this close to the cheapest
-NODES, SECONDS = 200, 120  # the node limit comes first in practice, and unlike a clock gives the same answer every time
+NODES, SECONDS = 200, 60  # the node limit comes first in practice, and unlike a clock gives the same answer every time
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,8 @@ def _patterns(shift: Shift, period: Grid, needed: Ints) -> Iterator[Pattern]:
     """Every start that is of use, with every placing of the breaks. A night shift may begin before the period does."""
     if shift.length > 2 * DAY:
         raise InputError(f"a shift of {spell_duration(shift.length)} is longer than two days; give its unit, as in 8h")
+    if shift.length < period.interval:
+        raise InputError(f"a shift of {spell_duration(shift.length)} fills no interval; give a shorter --interval")
     first, last = period.edges[0] - shift.length, period.edges[-1]
     if shift.starts:
         days = np.arange(period.days[0] - 3, period.days[-1] + 1)[:, None] * DAY
@@ -110,8 +112,9 @@ def _at_work(patterns: list[Pattern], period: Grid) -> sparse.csr_array:
     for number, pattern in enumerate(patterns):
         first, last = np.clip(period.index([pattern.start, pattern.end]), 0, len(period) - 1)
         edges = period.edges[first : last + 2]
-        worked = np.clip(edges, pattern.start, pattern.end) - sum(np.clip(edges, *pause) for pause in pattern.breaks)
-        share = np.diff(worked) / np.diff(edges)
+        # A shift that ends part-way leaves the rest of an interval bare, but short breaks can be staggered within one.
+        throughout = (edges[:-1] >= pattern.start) & (edges[1:] <= pattern.end)
+        share = throughout * np.diff(edges - sum(np.clip(edges, *pause) for pause in pattern.breaks)) / np.diff(edges)
         there = np.flatnonzero(share > 1e-9)
         rows.append(first + there)
         columns.append(np.full(len(there), number))

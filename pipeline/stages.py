@@ -14,7 +14,7 @@ from .calendar import Grid, choose_period
 from .estimate import FEWEST_ARRIVALS, Estimates, estimate, random_for
 from .estimate.tally import Visits
 from .forecast import Forecast, forecast
-from .given import given_column
+from .given import given_roster
 from .log import Logs, QueueLog
 from .replay import Replay, replay
 from .results import Failure, Results
@@ -26,7 +26,7 @@ from .staff import Delivery, Staffing, deliver, neighbours, staff, tradeoff
 from .staff.promises import Promises
 from .system import System
 from .validate import FEWEST_TO_TELL
-from .words import achieved, counted, listing, percent
+from .words import achieved, counted, listing, percent, server_hours
 
 __all__ = ["QueuePlan", "assemble", "choose_period", "plan_queue"]
 
@@ -88,8 +88,7 @@ class QueuePlan:
         count = count if servers.min() == servers.max() else f"{servers.min():,} to {count}"
         shown = dict.fromkeys([*self.system.gauges, *self.system.targets])
         service = listing([achieved(target, delivery.overall(target)) for target in shown])
-        hours = f"{delivery.hours:,.0f}" if delivery.hours >= 10 else f"{delivery.hours:.2g}"
-        return f"{count}, {hours} server-hours, for {service} ({self.system.pool.notation()})."
+        return f"{count}, {server_hours(delivery.hours)}, for {service} ({self.system.pool.notation()})."
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -100,7 +99,7 @@ class QueuePlan:
             simulated = f", and {achieved(gauge, self.roster.simulated)} in a simulation that carries backlogs over"
             simulated *= bool(np.isfinite(self.roster.simulated))
             notes.append(
-                f"The roster has {delivery.hours:,.0f} server-hours. It gives "
+                f"The roster has {server_hours(delivery.hours)}. It gives "
                 f"{achieved(gauge, delivery.overall(gauge))} by the formula{simulated}."
             )
         if self.cover:
@@ -112,7 +111,13 @@ class QueuePlan:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        warnings = [*self._shortfalls(), *self.system.warnings, *self.forecast.warnings]
+        doubts = len(self.estimates.doubts)  # whose warnings come first
+        warnings = [
+            *self._shortfalls(),
+            *self.estimates.warnings[:doubts],
+            *self.system.warnings,
+            *self.forecast.warnings,
+        ]
         if self.selection.explains is False or self.estimates.total("arrivals") < FEWEST_TO_TELL:
             warnings.append(self.selection.verdict)
         available = self.estimates.capacity.availability
@@ -123,7 +128,7 @@ class QueuePlan:
             )
         if self.replay.disagrees and not (self.settings.correct and 0.8 < self.replay.headroom < 1.25):
             warnings.append(self.replay.reason)
-        return (*warnings, *self.estimates.warnings)
+        return (*warnings, *self.estimates.warnings[doubts:])
 
     def _shortfalls(self) -> list[str]:
         missed, found = ~self.staffing.met, []
@@ -168,8 +173,11 @@ def plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step = cal
 
 def _plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step) -> QueuePlan:
     estimates = step(estimate, log, period, settings)
-    selection = step(select, estimates, period, settings)
-    expected = step(forecast, estimates, period, settings)
+    selection = step(select, estimates, settings)
+    scale = settings.scale
+    if settings.think_time and settings.population and not log.has_cases:  # in a network, the process stage applies it
+        scale *= selection.system.idle_sources / estimates.rate.value / settings.think_time
+    expected = step(forecast, estimates, period, settings.model_copy(update={"scale": scale}))
     system, demand = selection.system, expected.demand
     formula = step(staff, demand, system, settings)
     check = step(replay, estimates, system, period, settings)
@@ -177,7 +185,7 @@ def _plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step) -> 
 
     promises, roster = Promises(system, demand, check.headroom), None
     if settings.roster:
-        servers = given_column(settings.roster, "servers", log.name, period, summed=False).astype(int)
+        servers = given_roster(settings.roster, log.name, period)
         simulated = rehearse(demand, servers, system, check.headroom, random_for(log.name, settings.seed, "roster"))
         roster = Roster(deliver(promises, servers, settings), simulated)
     shifts = step(cover, staffing.staff, period, settings.shifts) if settings.shifts else None

@@ -57,6 +57,11 @@ def planned_system(observed: Pool, estimates: Estimates, settings: Settings) -> 
         pool = overridden(pool, estimates, settings)
 
     usual_time = float(ROUND_TIMES[np.argmin(np.abs(np.log(ROUND_TIMES * 9 / pool.service.mean())))])
+    others_cost = settings.wait_cost or settings.loss_cost
+    if settings.server_cost is None and others_cost:
+        raise InputError("--wait-cost and --loss-cost have nothing to be weighed against; give --server-cost too")
+    if settings.server_cost is not None and not (others_cost or targets):
+        raise InputError("--server-cost alone favours serving nobody; give --wait-cost, --loss-cost or --target")
     warnings = []
     if not targets and settings.server_cost is None:
         targets = (Target("p_block", 0.01) if pool.waiting_room == 0 else Target("late", 0.2, usual_time),)

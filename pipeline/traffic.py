@@ -1,6 +1,6 @@
 """Customers, recorded or generated, and what they meet when a plan's servers are put in their way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,8 +23,12 @@ class Customers:
     patience: Floats | None
 
 
-def recorded(visits: Visits, pool: Pool, settings: Settings, rng: np.random.Generator) -> Customers:
+def recorded(visits: Visits, rounding: float, pool: Pool, settings: Settings, rng: np.random.Generator) -> Customers:
     """The log's customers, with what it could not show of them drawn at random."""
+    if rounding and not pool.batch and np.count_nonzero(np.diff(visits.arrival) == 0) > 0.02 * len(visits):
+        # Those who share a rounded time did not come at once.
+        spread = replace(visits, arrival=visits.arrival + rounding * rng.random(len(visits)))
+        visits = spread[np.argsort(spread.arrival, kind="stable")]
     service = visits.service.copy()
     unknown = np.isnan(service) | ~visits.served | bool(settings.service)
     service[unknown] = pool.service.sample(rng, int(unknown.sum()))

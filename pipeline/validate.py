@@ -9,7 +9,6 @@ from ..models.pool import Pool
 from ..models.targets import Target
 from ..models.units import format_duration
 from .arrays import sums_by, weighted
-from .calendar import Grid
 from .demand import hindsight
 from .estimate import Estimates, random_for
 from .estimate.bounds import Estimate
@@ -30,7 +29,7 @@ class Prediction:
     blocking: float = np.nan
 
 
-def predict(pools: Sequence[Pool], estimates: Estimates, period: Grid, seed: int) -> list[Prediction]:
+def predict(pools: Sequence[Pool], estimates: Estimates, seed: int) -> list[Prediction]:
     """At the log's own rates and servers: by formula where they are steady, else by simulating each model."""
     capacity, fine = estimates.capacity, estimates.grid
     rates = estimates.demand.rate(fine)[estimates.exposure > 0]
@@ -40,7 +39,7 @@ def predict(pools: Sequence[Pool], estimates: Estimates, period: Grid, seed: int
         )
         return [Prediction(float(result.mean_wait), float(result.p_block)) for result in results]
 
-    past = hindsight(estimates, replace(period, interval=fine.interval), estimates.service.law, True, 366, 10_000)
+    past = hindsight(estimates, fine, estimates.service.law, True, 366, 10_000)
     # With a line per server, some are idle while others wait without being away.
     working = capacity.working if pools[0].dispatch == "shared" and capacity.working is not None else capacity.on_duty
     working = np.append(working, np.nan)[fine.index(past.grid.edges[:-1])]
@@ -89,7 +88,7 @@ def observed_service(estimates: Estimates, gauge: Target) -> float:
 
 
 def judge(
-    predictions: Sequence[Prediction], wait: Estimate, blocking: float, estimates: Estimates
+    predictions: Sequence[Prediction], wait: Estimate, blocking: float, estimates: Estimates, forced: bool
 ) -> tuple[bool | None, str]:
     """Whether the first prediction explains the log (None where the log cannot tell), and that in words."""
     arrivals, chosen = estimates.total("arrivals"), predictions[0]
@@ -113,6 +112,8 @@ def judge(
         figures = f"{wait_words}, against a mean of {format_duration(wait.value)} observed"
     if close(chosen):
         return True, f"It explains the log: it predicts {figures}."
+    if forced:
+        return False, f"The model set by --model does not explain the log: it predicts {figures}."
     finding = (
         "The model does not explain the log: it"
         if any(map(close, predictions))

@@ -13,6 +13,10 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"
 
 
+def server_hours(hours: float) -> str:
+    return f"{hours:,.0f} server-hours" if hours >= 10 else f"{hours:.2g} server-hours"
+
+
 def percent(share: float) -> str:
     """With more digits near the ends, where they matter."""
     nearest_end = min(share, 1 - share)

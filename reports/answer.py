@@ -52,6 +52,7 @@ def trust(queue: QueuePlan, process: ProcessPlan | None) -> Trust:
         "the process breaks the model's assumptions": process and process.trust == "none" and process.sentences,
         f"the log has only {counted(arrivals, 'arrival')}": arrivals < FEWEST_TO_TELL,
         "the model does not explain the log": explains is False,
+        **dict.fromkeys(queue.estimates.doubts, True),
         "a replay of the log disagrees with it": check.disagrees and check.final is check.formula,
         "the log seems to lack those turned away": unseen > MOST_UNSEEN,
     }

@@ -2,23 +2,24 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...errors import InputError
 from ..arrays import Flags, Floats
-from ..calendar import DAY, HOUR, Grid, day_of
+from ..calendar import DAY, HOUR, Grid, dates_only, phase_of
 from ..log import QueueLog
 from ..settings import Settings
 from ..settings.hours import week_spans
-from ..words import counted, percent, some_days
+from ..words import counted
+from . import caveats
 from .arrivals import Scatter, Stream, describe_stream, fit_scatter, overall_rate
 from .bounds import Estimate
 from .capacity import Capacity, measure_capacity
 from .cycle import Cycle, fit_cycle, flat
 from .hours import Hours, detect_hours, missing_days, outages
-from .patience import Patience, measure_patience
+from .patience import Patience, implied_patience, measure_patience
 from .service import Service, measure_service
 from .tally import Tally, count_rows
 
@@ -30,6 +31,7 @@ class Estimates:
     name: str
     tally: Tally
     hours: Hours
+    hours_given: bool
     exposure: Floats  # by interval of the tally: the seconds that were open and logged
     status: np.ndarray  # by interval: "open", "closed", "missing", "left out" or "unusual"
     rate: Estimate  # arrivals a second while open
@@ -41,8 +43,9 @@ class Estimates:
     pace: Cycle  # the mean service time, as a multiple of the overall one
     patience: Patience | None
     capacity: Capacity
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    doubts: tuple[str, ...] = ()  # phrases on why a plan can be no more than a rough guide
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def grid(self) -> Grid:
@@ -66,7 +69,8 @@ def random_for(name: str, seed: int, purpose: str) -> np.random.Generator:
 def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
     rng = random_for(log.name, settings.seed, "estimate")
     step = _step(log, period.interval, settings)
-    grid = Grid.covering(log.first, log.last - 0.5 * bool(log.interval), step, log.zone, period.phase % step)
+    phase = phase_of(log) if log.interval or step == DAY else period.phase % step
+    grid = Grid.covering(log.first, log.last - 0.5 * bool(log.interval), step, log.zone, phase)
     left_out = grid.on(settings.leave_out + settings.closed_days + tuple(settings.special_days))
     found = count_rows(log, grid, left_out, rng)
     hours, exposure, status = _exposure(log, found, left_out, settings)
@@ -86,7 +90,7 @@ def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
     usual = status == "open"
     stream = describe_stream(found.recent.arrival, grid, counts, expected * usual, (log.first, log.last), rng)
     chance = 1.0 if np.isnan(stream.cv.value) or abs(stream.cv.value - 1) < 0.1 else stream.cv.value**2
-    whole = Grid.covering(grid.edges[0], grid.edges[-2], period.interval, log.zone, period.phase)
+    whole = grid.coarsened(period)
     index = whole.index(grid.edges[:-1])
     scatter = fit_scatter(whole.total(index, counts * usual), whole.total(index, expected * usual), chance)
 
@@ -94,39 +98,38 @@ def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
     if (units * (exposure > 0)).any():
         pace = fit_cycle(grid, units, found.sums["services"] * (exposure > 0), last_day, demand=False)
     capacity = measure_capacity(found, exposure, expected, service.mean.value, rng)
+    if stream.cv.value < 0.5:  # regular arrivals do not see the pool as a random moment does
+        capacity = replace(capacity, unseen=0.0)
     carried = float((found.sums["served"] - found.sums["starts"])[status == "closed"].sum() / counts.sum())
-    carried *= carried > 0.02
-    notes, warnings = _caveats(log, found, status, demand, carried)
-    if capacity.unseen:
-        warnings.append(
-            f"The log probably lacks those who were turned away: there were never more than {capacity.peak:,} in "
-            f"service, nobody waited, and about {percent(capacity.unseen)} of arrivals would have found them all busy. "
-            f"Demand is understated; --scale {1 / (1 - min(capacity.unseen, 0.9)):.2f} allows for it."
-        )
-    return Estimates(
+    patience = measure_patience(found) or implied_patience(found, exposure, capacity.on_duty, service.mean.value)
+    estimates = Estimates(
         name=log.name,
         tally=found,
         hours=hours,
+        hours_given=bool(settings.opening_hours),
         exposure=exposure,
         status=status,
         rate=overall_rate(grid, counts, exposure, expected),
         demand=demand,
         stream=stream,
         scatter=scatter,
-        carried=max(carried, 0.0),
+        carried=carried if carried > 0.02 else 0.0,
         service=service,
         pace=pace,
-        patience=measure_patience(found),
+        patience=patience,
         capacity=capacity,
-        notes=(*notes, *service.notes),
-        warnings=(*log.assumptions, *warnings, *service.warnings),
+    )
+    doubts = dict(caveats.doubts(estimates, bool(settings.service)))
+    warnings = (*doubts.values(), *log.assumptions, *caveats.warnings(estimates), *service.warnings)
+    return replace(
+        estimates, doubts=tuple(doubts), warnings=warnings, notes=(*caveats.notes(estimates), *service.notes)
     )
 
 
 def _step(log: QueueLog, interval: float, settings: Settings) -> float:
     """Intervals fine enough to see opening hours and a short log's drift, that still add up to the planned ones."""
-    if log.interval:
-        return log.interval
+    if log.interval or dates_only(log):
+        return log.interval or DAY
     finest = min(1800, max((log.last - log.first) / 40, 1))
     whole = math.gcd(int(interval), *(time for text in settings.opening_hours for time in week_spans(text)[0]))
     return float(max(step for step in range(1, int(finest) + 1) if whole % step == 0))
@@ -137,7 +140,9 @@ def _exposure(log: QueueLog, found: Tally, left_out: Flags, settings: Settings) 
     missing = missing_days(found, left_out)
     hours = Hours.given(settings.opening_hours) if settings.opening_hours else detect_hours(found, ~missing & ~left_out)
     open_seconds = hours.seconds(grid)
-    covered = grid.overlap(log.first, log.last) if log.interval else found.logged
+    covered = (
+        grid.overlap(log.first, log.last) if log.interval else grid.lengths if grid.interval == DAY else found.logged
+    )
     exposure = np.minimum(open_seconds, covered) * ~(missing | left_out)
     if log.interval:
         # Reports often leave out periods with no demand. Where demand is never that thin, the row is missing.
@@ -148,36 +153,3 @@ def _exposure(log: QueueLog, found: Tally, left_out: Flags, settings: Settings) 
         missing |= outages(found, exposure * ~missing)
     status = np.select([left_out, open_seconds == 0, missing], ["left out", "closed", "missing"], "open")
     return hours, exposure * ~missing, status.astype(object)
-
-
-def _caveats(
-    log: QueueLog, found: Tally, status: np.ndarray, demand: Cycle, carried: float
-) -> tuple[list[str], list[str]]:
-    grid, notes, warnings = found.grid, [], []
-    if log.interval:
-        warnings.append(
-            "An interval report cannot show how bursty arrivals are, nor single waits. Arrivals are taken as Poisson "
-            "within each interval, and the plan cannot be checked by replay."
-        )
-    if (status == "missing").any():
-        days = np.unique(grid.days[status == "missing"])
-        notes.append(
-            f"Nothing is logged for all or part of {some_days(days)} when arrivals were due. That time is treated as "
-            "missing from the export, not as time with no demand."
-        )
-    if len(demand.unusual):
-        notes.append(f"The forecast discounts {some_days(demand.unusual)} as unusual: holidays, outages or rushes.")
-        if demand.unusual[-1] >= grid.days[-1] - 1:
-            warnings.append(
-                f"Demand on {day_of(demand.unusual[-1])}, at the end of the log, was far from usual and is discounted. "
-                "If it is the new level, use --scale."
-            )
-    outside = found.sums["arrivals"][status == "closed"].sum()
-    if carried > 0:
-        warnings.append(
-            f"{counted(outside, 'customer')} came while the queue was closed, and many were served after it opened. "
-            "Their work is spread over the open hours, but no promise covers their wait."
-        )
-    elif outside:
-        notes.append(f"{counted(outside, 'arrival')} came while the queue was closed. No servers are planned for them.")
-    return notes, warnings

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats, Ints, ratio, ratio_by
 from ..calendar import DAY, HOUR, Grid
@@ -23,6 +24,7 @@ class Capacity:
     peak: int = 0  # the most who were in service at once
     working: Floats | None = None  # by interval, those who were free to serve, where that is fewer than on duty
     unseen: float = 0.0  # the share of arrivals who must have found that many, yet are not in the log
+    waits_hidden: bool = False  # whether what is taken as service seems to include waiting
 
 
 class Occupancy:
@@ -58,7 +60,11 @@ def measure_capacity(
 
     starts = served.arrival + np.nan_to_num(served.wait)
     busy = Occupancy(starts, starts + served.service)
-    unit = max(resolution(served.service), resolution(rows.arrival - rows.arrival[0]))
+    # Appointments and fixed services fall on round numbers without being rounded; ties are the sign of a coarse clock.
+    units = [
+        resolution(values) for values in (served.service, rows.arrival - rows.arrival[0], np.nan_to_num(rows.wait))
+    ]
+    unit = max(min(units), units[1] * (np.mean(np.diff(rows.arrival) == 0) > 0.02 and units[1] <= 60))
     # Halfway through a wait is clear of the handovers that rounded clocks blur.
     waiters = rows[rows.wait > 2.5 * unit]
     moments = waiters.arrival + waiters.wait / 2
@@ -88,7 +94,9 @@ def measure_capacity(
         on_duty = _by_interval(grid, moments, witnessed, known, ratio(busy.seconds(grid), exposure, 0.0))
     elif len(turned_away) >= FEWEST_WITNESSES:
         source, found = "the number in service when others were turned away", busy.at(turned_away + unit / 2)
-        fixed = _usual(found, 0.6)
+        # A rounded clock shows the pool a moment after it was full. If its size never changes, every hour reaches it.
+        fullest = pd.Series(found).groupby(turned_away % DAY // HOUR).agg(["max", "size"]).query("size >= 20")["max"]
+        fixed = _usual(found, 0.6) or (peak if len(fullest) and (fullest >= peak).mean() > 0.9 else None)
         on_duty = _by_interval(grid, turned_away, found, known, ratio(busy.seconds(grid), exposure, 0.0))
     else:
         on_duty, source = tally.on_duty, f"not in the log: nobody waited, and at most {peak:,} were in service at once"
@@ -104,9 +112,19 @@ def measure_capacity(
         seen = grid.total(grid.index(moments), witnessed), grid.total(grid.index(moments))
         working = (seen[0] + 3 * on_duty) / (seen[1] + 3)  # the fewer who waited, the less sign that anyone was away
     full = float(np.mean(glimpses >= peak))
-    came_when_full = np.count_nonzero(busy.at(rows.arrival + unit) > peak) + len(waiters) + len(turned_away)
+    came_when_full = np.count_nonzero(busy.at(rows.arrival + unit) > peak) + np.count_nonzero(
+        (rows.wait > 0) | ~rows.served
+    )
     unseen = full if full > 0.005 and full * len(rows) > 10 + 5 * came_when_full else 0.0
-    return Capacity(on_duty, source, fixed, availability, room, peak, working, unseen)
+    return Capacity(on_duty, source, fixed, availability, room, peak, working, unseen, _waits_hidden(served, busy))
+
+
+def _waits_hidden(served: Visits, busy: Occupancy) -> bool:
+    """With no waits logged, do those who find more people there stay longer?"""
+    if len(served) < 100 or not np.isnan(served.wait).all():
+        return False
+    found, stay = busy.at(served.arrival), np.log(served.service)
+    return bool(found.std() > 0 and stay.std() > 0.01 and np.corrcoef(found, stay)[0, 1] > 0.3)
 
 
 def _usual(counts: Ints, share: float) -> int | None:

@@ -16,7 +16,6 @@ SWING_MEMORY = 0.75  # the share of a passing swing that is left the next day
 OF_DEMAND = np.array([0.005, 0.04, 0.08, 0.03])
 OF_SERVICE = OF_DEMAND / 4
 MONTH = 365.25 / 12
-UNSEEN_WEEKDAY = 0.3  # the error of taking a weekday that was never logged for a typical one
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ def _weekday_factors(amount: Floats, expected: Floats, noise: float, days: Ints)
         differ = np.where(alike, shared, apart**2)
         trust = differ / (differ + unsure)
         factors = typical * np.maximum(1 + trust * apart, 0.01)
-        variances = np.where(repeats > 0, np.minimum(trust * unsure, 0.25), UNSEEN_WEEKDAY**2)
+        variances = np.where(repeats > 0, np.minimum(trust * unsure, 0.25), differ[repeats > 0].mean() + beyond)
     factors *= amount.sum() / (expected * factors[weekdays]).sum()
     return factors[weekdays], variances[weekdays]
 

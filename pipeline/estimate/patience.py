@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import gammaincinv
 
-from ...models.distributions import Distribution, piecewise
+from ...models.distributions import Distribution, exponential, piecewise
+from ...models.pool import Pool
 from ..arrays import Floats, sums_by
 from ..log import Outcome
 from .bounds import Estimate
@@ -24,6 +26,7 @@ class Patience:
     survival: Floats
     low: Floats
     high: Floats
+    implied: bool = False  # by the number who gave up, where their waits are not logged
 
     @property
     def exponential(self) -> Floats:
@@ -50,6 +53,27 @@ def measure_patience(tally: Tally) -> Patience | None:
     low, high = waited / gammaincinv(abandoned + 0.5, np.array([0.975, 0.025]))
     mean = Estimate(float(waited / abandoned), float(low), float(high))
     return Patience(mean, int(abandoned), *_kaplan_meier(rows.wait[known], gave_up[known]))
+
+
+def implied_patience(tally: Tally, exposure: Floats, on_duty: Floats, service: float) -> Patience | None:
+    """The exponential patience at which Erlang A loses as many as were lost. None unless it is a believable one."""
+    rows = np.flatnonzero((exposure > 0) & (on_duty >= 1) & (tally.sums["arrivals"] > 0))[-2000:]
+    arrivals, abandoned = tally.sums["arrivals"][rows], tally.sums["abandoned"][rows].sum()
+    if abandoned < FEWEST_ABANDONED:
+        return None
+
+    def too_many(mean: float) -> float:
+        pool = Pool(service=exponential(mean=service), patience=exponential(mean=mean))
+        return float(
+            arrivals @ pool.performance(arrivals / exposure[rows], np.round(on_duty[rows])).p_abandon - abandoned
+        )
+
+    shortest, longest = service / 4, service * 40
+    if not too_many(shortest) > 0 > too_many(longest):
+        return None
+    nothing = np.empty(0)
+    mean = Estimate(float(brentq(too_many, shortest, longest, rtol=1e-4)))
+    return Patience(mean, int(abandoned), nothing, nothing, nothing, nothing, implied=True)
 
 
 def _kaplan_meier(wait: Floats, gave_up: np.ndarray) -> tuple[Floats, Floats, Floats, Floats]:

@@ -48,7 +48,7 @@ def logged_away(queue: "QueuePlan") -> float:
 def plan_sources(queues: Sequence["QueuePlan"], routing: list[Row]) -> ProcessPlan:
     """Throughput and response against population, with today's servers and with those of the staffing plan."""
     curves: list[Row] = []
-    sentences, warnings, notes, met = [], [], [], True
+    sentences, warnings, met = [], [], True
     for queue in queues:
         sources, population = Sources.of(queue), queue.system.pool.population or 1
         counts = {"today": queue.estimates.servers, "plan": queue.staffing.servers.max()}
@@ -62,11 +62,6 @@ def plan_sources(queues: Sequence["QueuePlan"], routing: list[Row]) -> ProcessPl
                 warnings.append(
                     f"{queue.name}: a mean of {format_duration(target)} cannot be met; the least is {best}."
                 )
-        if think := queue.settings.think_time:
-            notes.append(
-                f"{queue.name}: --think-time changes the figures against population only. To staff each interval for "
-                f"it, give --scale {logged_away(queue) / think:.3g} in its place."
-            )
         each = f"{queue.name}: each" if len(queues) > 1 else "Each"
         sentences.append(f"{each} of {counted(population, 'member')} calls after {format_duration(sources.away)} away.")
         for question, servers in ((key, round(count)) for key, count in counts.items() if count >= 0.5):
@@ -88,7 +83,7 @@ def plan_sources(queues: Sequence["QueuePlan"], routing: list[Row]) -> ProcessPl
             "throughput_per_hour": queue.estimates.rate.value * HOUR,
         }
     tables = published(process=[summary], routing=routing, population=curves)
-    return ProcessPlan("sources", trust, tables, tuple(sentences), tuple(warnings), tuple(notes), met)
+    return ProcessPlan("sources", trust, tables, tuple(sentences), tuple(warnings), (), met)
 
 
 def _sentence(question: str, row: dict[str, float]) -> str:

@@ -74,7 +74,7 @@ class Promises:
                     kept = 1 - performance.p_block - performance.p_abandon
                     value = np.minimum(load * factors * kept / np.maximum(servers, 1e-9), 1)
                 value = value / factors / ((1 / factors) @ weights)[:, None]  # an average over time, not customers
-            values.append(value @ weights)
+            values.append(np.minimum(value @ weights, np.inf if measure.measure.startswith("mean") else 1))
         return np.reshape(values, (len(measures), len(rows)))
 
     def _longest_wait(self, rate: Floats, factors: Floats, servers: Floats, service: Floats, seconds: Floats) -> Floats:

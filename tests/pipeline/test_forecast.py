@@ -84,7 +84,33 @@ def test_closed_and_special_days_and_scale(office):
 def test_the_user_can_bring_a_forecast(office, tmp_path):
     own = tmp_path / "own.csv"
     own.write_text("interval_start,expected_arrivals\n2026-02-16 06:00,10\n2026-02-16 06:30,30\n2026-02-16 10:00,500\n")
-    assert expected(office(6), forecast=own)[:12] == pytest.approx([0] * 6 + [40, 0, 0, 0, 500, 0])
+    plan = qc.plan(report(office(6)), forecast=own, **OPTIONS)
+    assert plan.staffing.expected_arrivals[:11].tolist() == pytest.approx([0] * 6 + [40, 0, 0, 0, 500 + 54], rel=0.01)
+    assert any("only part of the plan" in warning for warning in plan.warnings)
+
+
+def test_a_forecast_of_daily_totals_takes_the_logs_shape(office, tmp_path):
+    own = tmp_path / "own.csv"
+    own.write_text("interval_start,expected_arrivals\n2026-02-16,1000\n2026-02-17,2000\n")
+    shape = office(1)[:24] / office(1)[:24].sum()
+    assert expected(office(6), forecast=own, horizon="2d") == pytest.approx(np.r_[1000 * shape, 2000 * shape], rel=0.05)
+
+
+def test_a_coarse_report_is_split_evenly_and_a_daily_one_is_doubted(office, planned):
+    halves = expected(office(6), interval="30min")
+    assert halves.reshape(-1, 2).sum(1) == pytest.approx(expected(office(6)))
+    daily = report(office(6)).resample("1D", on="interval_start").sum().reset_index()
+    queue = planned(daily, **OPTIONS, opening_hours="Mon-Fri 09:00-17:00")
+    assert queue.forecast.demand.arrivals[9:17] == pytest.approx(87, rel=0.03)
+    assert "Busy hours will need more servers" in queue.warnings[0]
+
+
+def test_a_queue_that_stopped_and_a_stray_last_row_are_pointed_out():
+    log = visit_log([30] * 24 * 14, 5, "3min")
+    both = pd.concat([log.assign(queue="going"), log[: len(log) // 2].assign(queue="stopped")])
+    assert any(warning.startswith("stopped: This queue's rows stop") for warning in qc.plan(both).warnings)
+    stray = pd.concat([log, log[:1].assign(arrival=pd.Timestamp("2026-02-20 10:00"))])
+    assert any("ends with 1 row long after the rest" in warning for warning in qc.plan(stray).warnings)
 
 
 @pytest.mark.parametrize(

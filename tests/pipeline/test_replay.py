@@ -57,7 +57,7 @@ def test_what_the_log_does_not_show_is_drawn():
     outcome = np.arange(n) % 2
     visits = Visits(np.arange(n) * 1.0, np.full(n, 50.0), np.where(outcome, np.nan, 7.0), outcome, outcome, outcome)
     pool = qc.Pool(service=qc.exponential(mean=100), patience=qc.uniform(low=0, high=100))
-    customers = recorded(visits, pool, Settings(), np.random.default_rng(0))
+    customers = recorded(visits, 0, pool, Settings(), np.random.default_rng(0))
     assert set(customers.service[::2]) == {7}
     assert customers.service[1::2].mean() == pytest.approx(100, rel=0.03)
     assert set(customers.patience[1::2]) == {50}

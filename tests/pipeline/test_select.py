@@ -1,6 +1,7 @@
 """Logs from known systems must lead back to those systems, and to the servers that they need."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import queuecast as qc
 from queuecast.data.synthetic import visit_log
@@ -58,6 +59,42 @@ def test_a_daily_cycle_is_not_burstiness(planned):
     assert np.mean(errors == 0) > 0.7
 
 
+@pytest.mark.parametrize("days", [1, 2, 3, 6])
+@pytest.mark.parametrize("rounding", [1, 60])
+def test_a_few_days_or_a_coarse_clock_give_the_same_servers(days, rounding):
+    plan = qc.plan(visit_log([100] * 24 * days, 7, "3min", rounding=rounding), targets="80% in 20s")
+    assert set(plan.staffing.servers) == {8}
+    assert not any("turned away" in warning for warning in plan.warnings)
+
+
+def test_a_loss_system_is_found_on_a_clock_of_whole_minutes(planned):
+    selection = planned(visit_log(70 * DAYS, 8, "5min", waiting_room=0, rounding=60), horizon="1h").selection
+    assert (selection.model, selection.explains) == ("M/M/8/8", True)
+
+
+def test_dates_without_times_are_planned_by_the_day():
+    log = visit_log([0.125] * 24 * 300, 20, "2d")
+    rows = qc.plan(log.assign(arrival=log.arrival.dt.floor("D")), targets="80% in 1d").staffing
+    assert rows.interval_seconds.tolist() == [86400] * 7
+    assert set(rows.servers) == {qc.servers_needed(len(log) / 300 / 86400, 1 / log.service_seconds.mean(), "80% in 1d")}
+
+
+@pytest.mark.parametrize(("servers", "hidden"), [(1, True), (50, False)])
+def test_stays_that_include_waiting_are_noticed(planned, servers, hidden):
+    log = visit_log([15] * 24 * 7, servers, "3min")
+    left = log.arrival + pd.to_timedelta(log.wait_seconds + log.service_seconds, unit="s")
+    queue = planned(log[["arrival"]].assign(departure=left), targets="80% in 20s", horizon="1h")
+    assert ("seem to include waiting" in queue.warnings[0]) == hidden
+
+
+def test_patience_is_implied_where_only_the_abandoned_are_counted():
+    log = visit_log(180 * DAYS, 9, "3min", patience="4min").assign(lost=lambda rows: rows.outcome == "abandoned")
+    columns = {"offered": ("lost", "size"), "abandoned": ("lost", "sum"), "aht_seconds": ("service_seconds", "mean")}
+    report = log.resample("1h", on="arrival").agg(**columns).rename_axis("interval_start").reset_index()
+    found = qc.plan(report.assign(agents=9), targets="abandonment <= 5%", horizon="1h").estimates
+    assert found.mean_patience_seconds.item() == pytest.approx(240, rel=0.3)
+
+
 def test_a_slight_departure_is_not_enough_however_significant(planned):
     log = visit_log(600 * DAYS, 13, "gamma(mean=60, cv=0.95)", gaps="gamma(mean=1, cv=1.05)", seed=1)
     queue = planned(log, targets="80% in 20s", horizon="1h")
@@ -113,6 +150,8 @@ def test_the_user_can_override_the_model(model, staffed):
         ({"targets": "blocking <= 1%"}, "--waiting-room"),
         ({"targets": "mean wait <= 5s", "waiting_room": 0}, "blocking"),
         ({"population": 2}, "too small"),
+        ({"targets": [], "server_cost": 20}, "--wait-cost"),
+        ({"wait_cost": 20}, "--server-cost"),
     ],
 )
 def test_what_the_log_cannot_support_is_refused_with_the_fix(options, fix):

@@ -59,6 +59,10 @@ def test_night_shifts_cross_midnight_and_the_ends_of_the_period():
     assert found.shifts.start[0] == pd.Timestamp("1969-12-31 22:00")
 
 
+def test_a_shift_that_ends_part_way_does_not_cover_that_interval():
+    assert covered([10] * 8, ["7h45m"]).shifts.staff.sum() == 20
+
+
 def test_what_no_shift_can_reach_is_reported():
     shifts = [{"length": "8h", "starts": "08:00"}]
     plan = qc.plan(visit_log([60] * 48, 5, "3min"), targets="80% in 20s", shifts=shifts)

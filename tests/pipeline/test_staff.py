@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 import queuecast as qc
 from queuecast.data.synthetic import visit_log
@@ -166,3 +167,23 @@ def test_a_line_per_server_needs_more_servers():
         qc.plan(log, dispatch=way, **options).staffing.servers[0] for way in ("shared", "round-robin", "random")
     )
     assert shared < turns < random
+
+
+@pytest.mark.parametrize(
+    ("room", "target", "think"),
+    [(None, "mean wait <= 10min", None), (None, "mean wait <= 10min", "5h"), (0, "blocking <= 2%", None)],
+)
+def test_a_fixed_population_is_staffed_by_the_finite_source_model(room, target, think):
+    # With a server for each, 20 machines run for 10 h and are mended in 1 h, each on its own.
+    rng = np.random.default_rng(0)
+    repairs = rng.exponential(3600, (20, 600))
+    failed = np.cumsum(rng.exponential(36_000, repairs.shape) + repairs, axis=1) - repairs
+    log = pd.DataFrame(
+        {"arrival": pd.to_datetime(failed.ravel() // 1 + 1.7e9, unit="s"), "service_seconds": repairs.ravel()}
+    )
+    log = log[failed.ravel() < failed[:, -1].min()].assign(wait_seconds=0)
+    rows = qc.plan(log, population=20, targets=target, think_time=think, horizon="1d").staffing
+    system = {"arrival_rate": 1 / (18_000 if think else 36_000), "service_rate": 1 / 3600}
+    exact = [qc.solve(f"M/M/{c}/{'inf' if room is None else c}/20", **system) for c in range(1, 12)]
+    enough = [queue.wait.mean() <= 600 if room is None else queue.p_block <= 0.02 for queue in exact]
+    assert set(rows.servers) == {enough.index(True) + 1}
