@@ -1,0 +1,91 @@
+"""What a reader must know of the estimates: doubts and warnings that may change the decision, and notes that do not."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...models.units import format_duration
+from ..calendar import HOUR, day_of
+from ..words import counted, percent, some_days
+
+if TYPE_CHECKING:
+    from . import Estimates
+
+
+def doubts(found: "Estimates", service_given: bool) -> Iterator[tuple[str, str]]:
+    """What makes a plan no more than a rough guide: each as a phrase, and in full."""
+    if found.capacity.waits_hidden and not service_given:
+        yield (
+            "its service times seem to include waiting",
+            "The times from arrival to departure seem to include waiting: they are longer when more are present. They "
+            "are taken as service, so the plan has too many servers. Give the real service time with --service, or a "
+            "log that shows when service starts.",
+        )
+    if found.grid.interval > 2 * HOUR and found.grid.interval > found.service.mean.value:
+        hours = f"evenly over the opening hours ({found.hours})" if found.hours_given else "evenly around the clock"
+        yield (
+            "the log does not show the busy hours",
+            f"The log tells time only to {format_duration(found.grid.interval)}, so demand is spread {hours}. Busy "
+            "hours will need more servers than this plan has, perhaps far more. Give a log with times of day"
+            f"{'' if found.hours_given else ', or at least --opening-hours'}.",
+        )
+
+
+def warnings(found: "Estimates") -> Iterator[str]:
+    grid, capacity, unusual = found.grid, found.capacity, found.demand.unusual
+    if capacity.unseen:
+        yield (
+            f"The log probably lacks those who were turned away: there were never more than {capacity.peak:,} in "
+            f"service, nobody waited, and about {percent(capacity.unseen)} of arrivals would have found them all busy. "
+            f"Demand is understated; --scale {1 / (1 - min(capacity.unseen, 0.9)):.2f} allows for it."
+        )
+    if not len(found.tally.sample):
+        yield (
+            "An interval report cannot show how bursty arrivals are, nor single waits. Arrivals are taken as Poisson "
+            "within each interval, and the plan cannot be checked by replay."
+        )
+    if found.patience and found.patience.implied:
+        yield (
+            "The log does not say how long those who gave up had waited. A mean patience of "
+            f"{format_duration(found.patience.mean.value)} would explain their number, given the servers on duty, and "
+            "is assumed. Give --patience if you know better."
+        )
+    elif not found.patience and (gone := found.total("abandoned") / found.total("arrivals")) > 0.02:
+        yield (
+            f"{percent(gone)} gave up, but the log does not show their patience. Unless you give --patience, the plan "
+            "assumes that all would wait, which errs toward more servers."
+        )
+    if len(unusual) and unusual[-1] >= grid.days[-1] - 1:
+        yield (
+            f"Demand on {day_of(unusual[-1])}, at the end of the log, was far from usual and is discounted. "
+            "If it is the new level, use --scale."
+        )
+    arrivals = found.tally.sums["arrivals"]
+    days, later = grid.days[arrivals > 0], found.total("arrivals") - np.cumsum(arrivals[arrivals > 0])
+    if len(stray := np.flatnonzero((np.diff(days) > 4) & (later[:-1] < 0.002 * found.total("arrivals")))):
+        yield (
+            f"The log ends with {counted(later[stray[0]], 'row')} long after the rest, which ends on "
+            f"{day_of(days[stray[0]])}. If that is a fault, correct the log or give --start."
+        )
+    if found.carried:
+        yield (
+            f"{counted(_outside(found), 'customer')} came while the queue was closed, and many were served after it "
+            "opened. Their work is spread over the open hours, but no promise covers their wait."
+        )
+
+
+def notes(found: "Estimates") -> Iterator[str]:
+    if (missing := found.status == "missing").any():
+        yield (
+            f"Nothing is logged for all or part of {some_days(np.unique(found.grid.days[missing]))} when arrivals were "
+            "due. That time is treated as missing from the export, not as time with no demand."
+        )
+    if len(found.demand.unusual):
+        yield f"The forecast discounts {some_days(found.demand.unusual)} as unusual: holidays, outages or rushes."
+    if _outside(found) and not found.carried:
+        yield f"{counted(_outside(found), 'arrival')} came while the queue was closed. No servers are planned for them."
+
+
+def _outside(found: "Estimates") -> float:
+    return float(found.tally.sums["arrivals"][found.status == "closed"].sum())
