@@ -73,11 +73,12 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 def _is_ours(path: Path, out: Path) -> bool:
-    """Whether a file is part of a published run or of a store."""
-    folders = path.parent.resolve(), *path.parent.resolve().parents
-    beside_run = (folders[0] / "run.json").exists() and (folders[0] / "staffing.parquet").exists()
-    stores = (folder for folder in folders if folder.name == "store")
-    return beside_run or any(store.parent == out or (store / "_work").exists() for store in stores)
+    """Whether a file was published or stored, in `out` or in an earlier one. Each of those has a lock file."""
+    return any(
+        folder.name in ("runs", "latest", "store", "backtest")
+        and (folder.parent == out or (folder.parent / ".lock").exists())
+        for folder in (path.parent.resolve() / path.name).parents
+    )
 
 
 def find(logs: Sequence[str | Path], out: Path, *, may_be_empty: bool = False) -> list[File]:

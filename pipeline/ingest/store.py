@@ -205,7 +205,6 @@ class Store:
         """Delete what was written since the last commit."""
         with suppress(OSError, InputError):
             shutil.rmtree(self.folder / WORK)
-            (self.folder / WORK).mkdir()
             self.entries = self._load()
             self._sweep()
 
