@@ -20,7 +20,7 @@ from .names import phrases
 from .table import HEADER_WITHIN, NOT_DATA, UNFINISHED, Batch, NotALogError, Table, find_header, is_value
 
 LONGEST_LINE = 1 << 20
-BLOCK = 1 << 22
+BLOCK = 1 << 21
 GUESSED = "the text is not Unicode and was read as Windows-1252; if names look wrong, give --encoding"
 
 _MARKS = {

@@ -7,7 +7,7 @@ from queuecast.errors import InputError
 from queuecast.pipeline.ingest import delimited, join
 
 
-@pytest.mark.parametrize("block", [1 << 22, 1500])
+@pytest.mark.parametrize("block", [delimited.BLOCK, 1500])
 @pytest.mark.parametrize("note", ["plain", '"two\nlines"'])
 def test_bad_rows_are_set_aside_with_their_true_lines(read, monkeypatch, block, note):
     monkeypatch.setattr(delimited, "BLOCK", block)
