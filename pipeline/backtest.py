@@ -1,8 +1,7 @@
 """Plan past periods from the history before each, and replay what then happened."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -19,13 +18,13 @@ from .demand import Demand
 from .estimate import random_for
 from .estimate.tally import Visits
 from .frames import Columns, stacked
-from .log import Logs, Outcome, QueueLog
-from .review import between, visits_between
+from .log import Logs, QueueLog
 from .settings import Settings
 from .staff import Delivery, staff
 from .stages import QueuePlan, plan_queue
 from .system import System
 from .traffic import Customers, recorded, serve
+from .views import between, known_at, trusted, visits_between
 from .words import achieved, counted, server_hours, shown
 
 MOST_PERIODS = 12  # unless the user asks for more
@@ -117,6 +116,7 @@ def choose_periods(logs: Logs, settings: Settings) -> list[Grid]:
 def play(log: QueueLog, period: Grid, settings: Settings) -> Round:
     start, stop = period.edges[[0, -1]]
     own = settings.for_queue(log.name).model_copy(update={"scale": 1.0, "shifts": (), "roster": None, "queues": {}})
+    log = trusted(log, own.max_service)
     if own.population:
         raise InputError("the arrivals of a fixed population depend on its servers, so they cannot be replayed")
     visits = (
@@ -128,39 +128,12 @@ def play(log: QueueLog, period: Grid, settings: Settings) -> Round:
         raise InputError("the log has no arrivals in it")
     if len(visits) > MOST_CUSTOMERS:
         raise InputError(f"it has over {MOST_CUSTOMERS:,} arrivals to replay; give a shorter --horizon")
-    plan = plan_queue(_known_at(log, start, own.lookback), period, own)
+    plan = plan_queue(known_at(log, start, own.lookback), period, own)
     if not isinstance(plan, QueuePlan):
         raise InputError(plan.reason)
     rng = random_for(log.name, own.seed, f"backtest {start}")
     customers = recorded(visits, plan.estimates.stream.rounding, plan.system.pool, own, rng)
     return Round(plan, period.total(period.index(visits.arrival)), customers)
-
-
-def _known_at(log: QueueLog, now: float, lookback: float | None) -> QueueLog:
-    """The log as an export made at that moment would have it."""
-    past = between(log, now - (lookback or np.inf), now)
-    times = [(*frame["start" if log.interval else "arrival"].iloc[[0, -1]], len(frame)) for frame in past.chunks()]
-    if not times:
-        raise InputError("the log has nothing before it")
-    last, rows = times[-1][1] + (log.interval or 0), sum(size for *_, size in times)
-    return replace(
-        past,
-        first=times[0][0],
-        last=last,
-        rows=rows,
-        chunks=past.chunks if log.interval else partial(_unfinished, past.chunks, now),
-    )
-
-
-def _unfinished(chunks: Callable[[], Iterator[pd.DataFrame]], now: float) -> Iterator[pd.DataFrame]:
-    """Those still waiting or in service have come, but how it ends for them lies in the future."""
-    for frame in chunks():
-        started = frame["arrival"] + frame["wait"].fillna(0)
-        yield frame.assign(
-            wait=frame["wait"].mask(started > now),
-            service=frame["service"].mask(started + frame["service"] > now),
-            outcome=frame["outcome"].mask(started > now, int(Outcome.SERVED)),
-        )
 
 
 def _spread(report: QueueLog, seed: int) -> Visits:

@@ -79,13 +79,21 @@ def _cautions(estimates: Estimates, period: Grid, open: Floats, start_given: boo
             "closed then, give --opening-hours."
         )
     elif span < 13 * DAY and period.edges[-1] - period.edges[0] > DAY:
-        cautions.append("The log covers under two weeks, so the differences between weekdays are rough.")
+        shut = [
+            name.title()
+            for name, day in zip(WEEKDAYS, estimates.hours.minutes.reshape(7, -1), strict=True)
+            if not day.any()
+        ]
+        closed = f" Nobody came on {listing(shut)}; if the queue is usually open then, give --opening-hours."
+        closed *= bool(shut) and not estimates.hours_given
+        cautions.append(f"The forecast rests on under two weeks, so differences between weekdays are rough.{closed}")
     if past.interval > period.interval:
         cautions.append(
             f"The log counts by {format_duration(past.interval)}; demand is spread evenly within that time."
         )
+    lull = np.diff(past.edges[:-1][estimates.tally.sums["arrivals"] > 0]).max(initial=0)
     since = period.edges[0] - past.edges[-1]
-    if not start_given and since > 4 * DAY and since * estimates.total("arrivals") > 20 * span:
+    if not start_given and since > max(4 * DAY, 1.5 * lull + DAY):
         cautions.append(
             f"This queue's rows stop on {day_of(past.days[-1])}, though the log goes on. It is planned as if it were "
             "still running; if it has closed, skip it."

@@ -158,14 +158,16 @@ def _history(queue: "QueuePlan") -> list[Columns]:
     sums = {name: grid.total(index, values) for name, values in found.tally.sums.items()}
     known = found.exposure * ~np.isnan(found.capacity.on_duty)
     status = np.full(len(grid), "closed", object)
-    for name in ("left out", "missing", "open", "unusual"):
+    for name in ("superseded", "left out", "missing", "open", "unusual", "flood"):
         status[index[found.status == name]] = name
     row = {
         "interval_start": grid.edges[:-1],
         "status": status,
         "open_seconds": grid.total(index, found.exposure),
         **{name: np.round(sums[name]) for name in ("arrivals", "served", "abandoned", "blocked")},
-        "fitted_arrivals": grid.total(index, found.demand.rate(fine) * found.exposure),
+        "fitted_arrivals": np.where(
+            grid.days >= found.demand.days[0], grid.total(index, found.demand.rate(fine) * found.exposure), np.nan
+        ),
         "mean_wait_seconds": ratio(sums["wait_total"], sums["waits"]),
         "mean_service_seconds": ratio(sums["service_total"], sums["services"]),
         "servers": ratio(grid.total(index, np.nan_to_num(found.capacity.on_duty) * known), grid.total(index, known)),

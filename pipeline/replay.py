@@ -121,8 +121,8 @@ def replay(estimates: Estimates, system: System, period: Grid, settings: Setting
 
     worst = int(gaps(formula).argmax())
     gap, final = float(gaps(formula)[worst]), formula
-    # A log that lacks those turned away never shows its peaks, so it cannot show that fewer servers would do.
-    disagrees = gap > MATERIAL or (gap < -AMPLE and not estimates.capacity.unseen)
+    # A doubtful log, or one that hides the peaks, cannot show that fewer servers would do.
+    disagrees = gap > MATERIAL or (gap < -AMPLE and not estimates.peaks_hidden and not estimates.doubts)
     if disagrees:
         # Noise is what is left to chance once each interval's rate is as it was.
         doubt = past.rate_variance * past.arrivals

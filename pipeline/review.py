@@ -1,8 +1,6 @@
 """Plans against what then happened: the last plan on the arrivals since, and a given roster on the forecast."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,11 +11,12 @@ from .arrays import Ints, weighted
 from .calendar import Grid, seconds_of
 from .demand import Demand
 from .estimate import Estimates, random_for
-from .estimate.tally import RECENT, Visits
+from .estimate.tally import RECENT
 from .log import QueueLog
 from .settings import Settings
 from .system import System
 from .traffic import generated, recorded, serve
+from .views import visits_between
 
 SIMULATED = 300_000  # customers, for a roster
 
@@ -32,36 +31,6 @@ class Fared:
     replayed: float  # NaN where there are no single arrivals
     measure: str
     missed: bool
-
-
-def between(log: QueueLog, start: float, stop: float) -> QueueLog:
-    """The part of a log that arrived from `start` until `stop`. Its `rows` is an upper bound."""
-    return replace(
-        log,
-        chunks=partial(_chunks_between, log.chunks, start, stop),
-        first=max(log.first, start),
-        last=min(log.last, stop),
-    )
-
-
-def _chunks_between(chunks: Callable[[], Iterator[pd.DataFrame]], start: float, stop: float) -> Iterator[pd.DataFrame]:
-    for frame in chunks():
-        times = frame["arrival" if "arrival" in frame else "start"].to_numpy()
-        first, last = np.searchsorted(times, [start, stop])
-        if last > first:
-            yield frame.iloc[first:last]
-        if last < len(times):
-            return
-
-
-def visits_between(log: QueueLog, start: float, stop: float, most: int) -> Visits:
-    """The first `most` visits of that time."""
-    parts: list[Visits] = []
-    for frame in between(log, start, stop).chunks():
-        parts.append(Visits.of(frame))
-        if sum(map(len, parts)) >= most:
-            break
-    return Visits.joined(parts)[:most]
 
 
 def fared(

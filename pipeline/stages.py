@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from .staff import Delivery, Staffing, deliver, neighbours, staff, tradeoff
 from .staff.promises import Promises
 from .system import System
 from .validate import FEWEST_TO_TELL
+from .views import trusted
 from .words import achieved, counted, listing, percent, server_hours
 
 __all__ = ["QueuePlan", "assemble", "choose_period", "plan_queue"]
@@ -172,6 +174,7 @@ def plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step = cal
 
 
 def _plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step) -> QueuePlan:
+    log = trusted(log, settings.max_service)
     estimates = step(estimate, log, period, settings)
     selection = step(select, estimates, settings)
     scale = settings.scale
@@ -212,10 +215,10 @@ def assemble(logs: Logs, period: Grid, outcomes: Sequence[QueuePlan | Failure], 
         rare = {log.name for log in logs.queues if log.rows < FEWEST_ARRIVALS}
         failures = tuple(failure for failure in failures if failure.name not in rare)
     warnings += [f"{failure.name}: not planned: {failure.reason}." for failure in failures]
-    if unknown := sorted(set(settings.queues) - {log.name for log in logs.queues}):
-        warnings.append(
-            f"The config has options for {listing([repr(name) for name in unknown])}, which the logs do not have."
-        )
+    logged = [log.name for log in logs.queues]
+    for name in sorted(set(settings.queues) - set(logged)):
+        near = "".join(f" Did you mean {one!r}?" for one in get_close_matches(name, logged, 1))
+        warnings.append(f"The config has options for the queue {name!r}, which the logs do not have.{near}")
     said: dict[str, list[str]] = {}
     for queue in queues:
         for warning in queue.warnings:

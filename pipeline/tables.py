@@ -105,7 +105,10 @@ TABLES: dict[str, Table] = {
     },
     "history": {
         **_INTERVAL,
-        "status": ("string", "`open`, `closed`, `missing`, `left out`, or `unusual` for a discounted day"),
+        "status": (
+            "string",
+            "`open`, `closed`, `missing`, `left out`, `superseded` by a new daily pattern, `unusual` or `flood`",
+        ),
         **_OPEN,
         **_COUNTS,
         "fitted_arrivals": ("float", "the day's level times a shape fitted to other days"),

@@ -99,10 +99,17 @@ def judge(
         lacking = "how many servers were on duty" if wait.value >= 0 or by_blocking else "waits"
         return None, f"The log does not show {lacking}, so no model can be tested against it."
 
+    if np.isinf(chosen.wait) and wait.value > 3 * estimates.service.mean.value:
+        return None, "The queue was overloaded, so its line never settled and no model can be tested against its waits."
+
     def close(prediction: Prediction) -> bool:
         if by_blocking:
             return bool(abs(prediction.blocking - blocking) < MARGIN * blocking + 5 * np.sqrt(blocking / arrivals))
         slack = MARGIN * wait.value + 0.005 * estimates.service.mean.value
+        if estimates.capacity.fixed and np.isfinite(prediction.wait) and estimates.total("served") == arrivals:
+            # Near full load with no way out, a slight error in the load moves the prediction a long way.
+            spare = abs(1 - estimates.rate.value * estimates.service.mean.value / estimates.capacity.fixed)
+            slack += min(2 * np.sqrt(2 / arrivals) / (spare + 1e-9), 0.5) * prediction.wait
         return abs(prediction.wait - wait.value) <= max(slack, 1.5 * (wait.high - wait.value))
 
     if by_blocking:
@@ -121,5 +128,5 @@ def judge(
     )
     return (
         False,
-        f"{finding} predicts {figures}. Servers may have other work, breaks or priorities that the log does not show.",
+        f"{finding} predicts {figures}. Bursts can cause that, as can servers with other work, breaks or priorities.",
     )

@@ -18,12 +18,13 @@ from .arrivals import Scatter, Stream, describe_stream, fit_scatter, overall_rat
 from .bounds import Estimate
 from .capacity import Capacity, measure_capacity
 from .cycle import Cycle, fit_cycle, flat
-from .hours import Hours, detect_hours, missing_days, outages
+from .hours import Hours, detect_hours, floods, missing_days, outages, superseded
 from .patience import Patience, implied_patience, measure_patience
 from .service import Service, measure_service
 from .tally import Tally, count_rows
 
 FEWEST_ARRIVALS = 20
+STATUSES = ("superseded", "left out", "closed", "missing", "flood", "open", "unusual")
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,12 @@ class Estimates:
     hours: Hours
     hours_given: bool
     exposure: Floats  # by interval of the tally: the seconds that were open and logged
-    status: np.ndarray  # by interval: "open", "closed", "missing", "left out" or "unusual"
+    status: np.ndarray  # by interval, one of STATUSES
     rate: Estimate  # arrivals a second while open
     demand: Cycle  # arrivals a second
     stream: Stream
     scatter: Scatter
+    peaks_hidden: bool  # whether the log's arrivals are smoother than the real ones, being starts or only those let in
     carried: float  # those who came while closed and were served later, for each who came while open
     service: Service
     pace: Cycle  # the mean service time, as a multiple of the overall one
@@ -87,7 +89,7 @@ def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
     demand = fit_cycle(grid, counts, exposure, last_day, demand=True)
     expected = demand.rate(grid) * exposure
     status[np.isin(grid.days, demand.unusual) & (exposure > 0)] = "unusual"
-    usual = status == "open"
+    usual = (status == "open") & (grid.days >= demand.days[0])
     stream = describe_stream(found.recent.arrival, grid, counts, expected * usual, (log.first, log.last), rng)
     chance = 1.0 if np.isnan(stream.cv.value) or abs(stream.cv.value - 1) < 0.1 else stream.cv.value**2
     whole = grid.coarsened(period)
@@ -96,9 +98,13 @@ def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
 
     pace, units = flat(1.0), found.sums["service_total"] / service.mean.value
     if (units * (exposure > 0)).any():
+        # An endless service raises the mean, but says nothing of its own day or hour.
+        capped = np.minimum(units, 5 * found.sums["services"] + 50)
+        units = capped * units.sum() / capped.sum()
         pace = fit_cycle(grid, units, found.sums["services"] * (exposure > 0), last_day, demand=False)
     capacity = measure_capacity(found, exposure, expected, service.mean.value, rng)
-    if stream.cv.value < 0.5:  # regular arrivals do not see the pool as a random moment does
+    # Regular arrivals do not see the pool as a random moment does, and the steps of a process are not turned away.
+    if stream.cv.value < 0.5 or log.has_cases:
         capacity = replace(capacity, unseen=0.0)
     carried = float((found.sums["served"] - found.sums["starts"])[status == "closed"].sum() / counts.sum())
     patience = measure_patience(found) or implied_patience(found, exposure, capacity.on_duty, service.mean.value)
@@ -114,15 +120,18 @@ def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
         stream=stream,
         scatter=scatter,
         carried=carried if carried > 0.02 else 0.0,
+        peaks_hidden=bool(
+            capacity.unseen or log.arrival_is_start or (log.has_cases and found.sums["waits"].sum() < counts.sum() / 2)
+        ),
         service=service,
         pace=pace,
         patience=patience,
         capacity=capacity,
     )
     doubts = dict(caveats.doubts(estimates, bool(settings.service)))
-    warnings = (*doubts.values(), *log.assumptions, *caveats.warnings(estimates), *service.warnings)
+    warnings = dict.fromkeys([*doubts.values(), *log.assumptions, *caveats.warnings(estimates), *service.warnings])
     return replace(
-        estimates, doubts=tuple(doubts), warnings=warnings, notes=(*caveats.notes(estimates), *service.notes)
+        estimates, doubts=tuple(doubts), warnings=tuple(warnings), notes=(*caveats.notes(estimates), *service.notes)
     )
 
 
@@ -137,6 +146,8 @@ def _step(log: QueueLog, interval: float, settings: Settings) -> float:
 
 def _exposure(log: QueueLog, found: Tally, left_out: Flags, settings: Settings) -> tuple[Hours, Floats, np.ndarray]:
     grid = found.grid
+    outdated = superseded(found, ~left_out)
+    left_out = left_out | outdated
     missing = missing_days(found, left_out)
     hours = Hours.given(settings.opening_hours) if settings.opening_hours else detect_hours(found, ~missing & ~left_out)
     open_seconds = hours.seconds(grid)
@@ -151,5 +162,6 @@ def _exposure(log: QueueLog, found: Tally, left_out: Flags, settings: Settings) 
             missing |= (found.logged == 0) & (exposure > 0)
     if grid.edges[-1] - grid.edges[0] > 2 * DAY and grid.interval <= HOUR:
         missing |= outages(found, exposure * ~missing)
-    status = np.select([left_out, open_seconds == 0, missing], ["left out", "closed", "missing"], "open")
-    return hours, exposure * ~missing, status.astype(object)
+    flooded = floods(found, exposure * ~missing)
+    status = np.select([outdated, left_out, open_seconds == 0, missing, flooded], STATUSES[:5], "open")
+    return hours, exposure * ~missing * ~flooded, status.astype(object)

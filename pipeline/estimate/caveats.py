@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...models.units import format_duration
-from ..calendar import HOUR, day_of
+from ..arrays import runs
+from ..calendar import DAY, HOUR, day_of
 from ..words import counted, percent, some_days
 
 if TYPE_CHECKING:
@@ -30,6 +31,16 @@ def doubts(found: "Estimates", service_given: bool) -> Iterator[tuple[str, str]]
             "hours will need more servers than this plan has, perhaps far more. Give a log with times of day"
             f"{'' if found.hours_given else ', or at least --opening-hours'}.",
         )
+    opened = np.diff(runs(found.hours.minutes)).max() * 60
+    if opened < DAY and found.service.mean.value > opened / 3 and not service_given:
+        yield (
+            "services run on past closing time",
+            f"A service takes {format_duration(found.service.mean.value)} on average, so much work runs on after "
+            "closing, and the plan's hours leave that out. If work goes on round the clock, give --opening-hours "
+            "00:00-24:00. If the times include nights, give the hands-on time with --service.",
+        )
+    if found.service.distorted and not service_given:
+        yield "a few extreme service times decide it", found.service.warnings[0]
 
 
 def warnings(found: "Estimates") -> Iterator[str]:
@@ -56,7 +67,38 @@ def warnings(found: "Estimates") -> Iterator[str]:
             f"{percent(gone)} gave up, but the log does not show their patience. Unless you give --patience, the plan "
             "assumes that all would wait, which errs toward more servers."
         )
-    if len(unusual) and unusual[-1] >= grid.days[-1] - 1:
+    if (old := found.status == "superseded").any():
+        yield (
+            f"The pattern of the day changed around {day_of(grid.days[old][-1] + 1)}, as with new opening hours. "
+            "Demand is forecast from the days since then."
+        )
+    if found.tally.impossible:
+        yield (
+            f"The length of {counted(found.tally.impossible, 'service')} is treated as unknown: it is more than the "
+            "whole log, and a thousand times the usual."
+        )
+    if (flooded := found.status == "flood").any():
+        yield (
+            f"{counted(found.tally.sums['arrivals'][flooded].sum(), 'arrival')} came in a flood on "
+            f"{some_days(np.unique(grid.days[flooded]))}. It is taken for an import or a fault, and not planned for."
+        )
+    if found.demand.change:
+        yield (
+            f"Demand {found.demand.change}, and the forecast carries that on. If it will not last, use --scale, or "
+            "name passing days with --leave-out."
+        )
+    lately = grid.days > grid.days[-1] - 14
+    served = found.tally.sums["starts"] * lately
+    if (
+        not found.hours_given
+        and (share := served[found.status == "closed"].sum() / max(served.sum(), 1)) > 0.04
+        and not found.carried
+    ):
+        yield (
+            f"In the last two weeks, {percent(share)} of services began at times that are usually closed, for which no "
+            "servers are planned. If the hours have changed, give --opening-hours."
+        )
+    if len(unusual) and unusual[-1] >= grid.days[found.exposure > 0][-1] - 1:
         yield (
             f"Demand on {day_of(unusual[-1])}, at the end of the log, was far from usual and is discounted. "
             "If it is the new level, use --scale."

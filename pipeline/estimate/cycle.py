@@ -20,6 +20,7 @@ class Cycle:
     rates: Floats  # by day and slot
     variances: Floats  # by day, of its level, relative to its square
     unusual: Ints  # days that taught nothing
+    change: str = ""  # a clear recent step or trend, in words
 
     def rate(self, grid: Grid) -> Floats:
         slots = (grid.wall % DAY * self.rates.shape[1] // DAY).astype(int)
@@ -75,7 +76,7 @@ def fit_cycle(grid: Grid, amount: Floats, exposure: Floats, until: int, *, deman
     noise = _noise(amounts[teaches], expected[teaches])
     levels = day_levels(amounts.sum(1), expected.sum(1) * teaches, noise, days, OF_DEMAND if demand else OF_SERVICE)
     mean = np.where(unusual, ratio(amounts.sum(1), expected.sum(1), 0.0), levels.mean)
-    return Cycle(days, shapes * mean[:, None], levels.variance, days[unusual])
+    return Cycle(days, shapes * mean[:, None], levels.variance, days[unusual], levels.change)
 
 
 def _shapes(amounts: Floats, exposures: Floats, days: Ints, teaches: Flags) -> Floats:

@@ -64,6 +64,28 @@ def missing_days(tally: Tally, left_out: Flags) -> Flags:
     return np.asarray((missing & (present >= RARELY * present.max())[weekdays])[day])
 
 
+def superseded(tally: Tally, usable: Flags) -> Flags:
+    """By interval: the time before the day's pattern changed for good, as it does with new opening hours."""
+    grid = tally.grid
+    cell = (grid.days - grid.days[0]) * 24 + (grid.wall % DAY // HOUR).astype(int)
+    counts = sums_by(cell, tally.sums["arrivals"] * usable, 24 * (grid.days[-1] - grid.days[0] + 1)).reshape(-1, 24)
+    days = np.flatnonzero(counts.sum(1) >= 20)[:-1][-90:]  # the last day may be a part of one
+    if len(days) < 14:
+        return np.zeros(len(grid), bool)
+    roots = np.sqrt(counts[days] / counts[days].sum(1, keepdims=True))
+
+    def apart(split: int) -> float:
+        return float(split * (len(days) - split) * ((roots[:split].mean(0) - roots[split:].mean(0)) ** 2).sum())
+
+    split = max(range(7, len(days) - 6), key=apart)
+    old, new = counts[days[:split]].sum(0), counts[days[split:]].sum(0)
+    moved = np.abs(old / old.sum() - new / new.sum()).sum() / 2
+    like_new = ((roots - roots[split:].mean(0)) ** 2).sum(1) < ((roots - roots[:split].mean(0)) ** 2).sum(1)
+    lasting = like_new[split:].mean() > 0.85 and like_new[:split].mean() < 0.15
+    changed = lasting and moved > 0.12 + 2 / np.sqrt(min(old.sum(), new.sum()))
+    return np.asarray(grid.days < grid.days[0] + days[split] * changed)
+
+
 def detect_hours(tally: Tally, usable: Flags) -> Hours:
     """Closed hours are where next to nobody comes and is served, week after week, though many were due."""
     grid = tally.grid
@@ -77,7 +99,7 @@ def detect_hours(tally: Tally, usable: Flags) -> Hours:
     seen = sums_by(slot, grid.lengths * usable, slots) / width
     # Both must happen: a line may drain after closing, and tickets may come in before opening.
     counts = np.minimum(*(sums_by(slot, tally.sums[name] * usable, slots) for name in ("served", "starts")))
-    active = sums_by(slot, (tally.sums["served"] > 0) * usable * grid.lengths, slots) / width
+    active = sums_by(slot, (tally.sums["served"] * tally.sums["starts"] > 0) * usable * grid.lengths, slots) / width
 
     daily_seen, daily_counts = seen.reshape(7, -1).sum(0), counts.reshape(7, -1).sum(0)
     usually = ~_silent(daily_counts, daily_seen, active.reshape(7, -1).sum(0), width)
@@ -96,14 +118,14 @@ def _silent(counts: Floats, seen: Floats, active: Floats, width: int) -> Flags:
     rate = ratio(counts, seen, 0.0)
     busy = (rate * counts).sum() / max(counts.sum(), 1)
     # Steady traffic, however thin, is a quiet hour and not a closed one.
-    quiet = (counts == 0) | ((rate < STRAYS * busy) & (active <= 0.3 * seen))
+    quiet = (counts == 0) | ((rate < STRAYS * busy) & (active <= 0.6 * seen))
     # Nor is a queue open at a time when it was busy only now and then.
     quiet |= (ratio(counts, active, 0.0) > 5) & (active < RARELY * seen)
     if quiet.all():
         return np.zeros(len(counts), bool)
     shift = int(np.argmin(quiet))  # start the cycle on an open slot, so that no stretch wraps
     quiet = np.roll(quiet, -shift)
-    rate, seen, counts = (np.roll(values, -shift) for values in (rate, seen, counts))
+    rate, seen, counts, active = (np.roll(values, -shift) for values in (rate, seen, counts, active))
     beside = max(2 * HOUR // width, 1)
     for start, stop in runs(quiet):
         before, after = np.arange(start - beside, start), np.arange(stop, stop + beside)
@@ -111,7 +133,8 @@ def _silent(counts: Floats, seen: Floats, active: Floats, width: int) -> Flags:
         # A short silence next to a quiet stretch is part of that stretch.
         nearby = max(min(sides) if stop - start <= 2 * beside else sum(sides) / 2, STRAYS * busy)
         due, came = nearby * seen[start:stop].sum(), counts[start:stop].sum()
-        quiet[start:stop] = due > DUE_TO_BE_CLOSED + 4 * came and (stop - start) * width >= 1800
+        trickle = active[start:stop].sum() > RARELY * seen[start:stop].sum()
+        quiet[start:stop] = due > DUE_TO_BE_CLOSED + 4 * came and (stop - start) * width >= 1800 and not trickle
     # Those who call a few minutes before opening or after closing do not make that slot an open one.
     for side in (1, -1):
         inner = np.roll(counts, -side) > 30
@@ -121,6 +144,15 @@ def _silent(counts: Floats, seen: Floats, active: Floats, width: int) -> Flags:
         brief = start > 0 and stop < len(quiet) and (stop - start) * width <= 2 * HOUR
         quiet[start:stop] = brief and np.roll(rate, shift)[start:stop].mean() < 3 * STRAYS * busy
     return np.asarray(quiet)
+
+
+def floods(tally: Tally, exposure: Floats) -> Flags:
+    """Intervals with ten times the usual arrivals, if hardly any day has one: a bulk import, or a fault."""
+    grid, arrivals = tally.grid, tally.sums["arrivals"] * (exposure > 0)
+    days = len(np.unique(grid.days[exposure > 0]))
+    others = (sums_by(grid.slots, arrivals)[grid.slots] - arrivals) / max(days - 1, 1)
+    flooded = arrivals > 10 * np.maximum(others, arrivals[exposure > 0].sum() / max((exposure > 0).sum(), 1)) + 50
+    return np.asarray(flooded & (days >= 10 and len(np.unique(grid.days[flooded])) <= max(1, days / 20)))
 
 
 def outages(tally: Tally, exposure: Floats) -> Flags:

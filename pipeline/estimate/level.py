@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..arrays import Flags, Floats, Ints, ratio, runs, sums_by
-from ..calendar import weekday
+from ..calendar import day_of, weekday
 
 UNUSUAL = 3.5  # robust standard deviations from the days around it
 CLEAR = 9  # standard errors, for a step or a trend
-TREND_DAYS = 28  # how far a trend is carried on
+TREND_DAYS = 28  # how far a trend is carried on, and never past a factor of e
 SWING_MEMORY = 0.75  # the share of a passing swing that is left the next day
 # The typical daily drift, swing, one-day noise and monthly cycle. They steady the fit where there are few days.
 OF_DEMAND = np.array([0.005, 0.04, 0.08, 0.03])
@@ -24,6 +24,7 @@ class Levels:
 
     mean: Floats  # in hindsight for a past day, else the forecast
     variance: Floats  # of the forecast, relative to its square
+    change: str = ""  # a clear recent step or trend, in words
 
 
 def unusual_days(amount: Floats, expected: Floats, noise: float, days: Ints) -> Flags:
@@ -33,12 +34,12 @@ def unusual_days(amount: Floats, expected: Floats, noise: float, days: Ints) -> 
     if len(seen) < 10:
         return unusual
     rate, weekdays = amount[seen] / expected[seen], weekday(days[seen])
-    window = np.clip(np.arange(len(seen))[:, None] + np.arange(-7, 8), -1, len(seen))
+    window = np.clip(np.arange(len(seen)) - 7, 0, max(len(seen) - 15, 0))[:, None] + np.arange(min(len(seen), 15))
     level = np.ones(len(seen))
     for _ in range(2):
         factors = np.array([np.median(own) if len(own := (rate / level)[weekdays == day]) else 0 for day in range(7)])
         factor = np.maximum(factors[weekdays], 1e-3 * rate.mean())
-        level = np.maximum(np.nanmedian(np.append(rate / factor, np.nan)[window], axis=1), 1e-3)
+        level = np.maximum(np.median((rate / factor)[window], axis=1), 1e-3)
     usual = factor * level * expected[seen]
     # On this scale chance has one variance at every size, and a halving is about as far as a doubling.
     error = 2 * (np.sqrt(amount[seen] / usual) - 1)
@@ -46,8 +47,10 @@ def unusual_days(amount: Floats, expected: Floats, noise: float, days: Ints) -> 
     far = np.abs(error) > np.maximum(UNUSUAL * np.sqrt(np.maximum(spread**2, noise / usual)), 0.2)
     for sign in (1, -1):
         for start, stop in runs(far & (sign * error > 0)):
-            # Unusual days that go on and on, or up to the end of the log, are the new level.
-            unusual[seen[start:stop]] = stop - start < (3 if stop == len(seen) else 8)
+            # Days that go on being unusual are the new level: a rise at the end soon is, but a fall may be holidays.
+            longest = 2 if stop == len(seen) and sign > 0 else 6
+            edge = error[start - 1] if start else error[min(stop, len(seen) - 1)]
+            unusual[seen[start:stop]] = stop - start <= longest and sign * edge < 0.7 * np.abs(error[start:stop]).min()
     # A rush that comes at the same time in other months will come again.
     rushes = days[seen][unusual[seen] & (error > 0)]
     months = (rushes[:, None] - rushes) / MONTH
@@ -67,10 +70,12 @@ def day_levels(amount: Floats, expected: Floats, noise: float, days: Ints, typic
     freedom = max(int(seen.sum()) - len(np.unique(factor[seen].round(9))), 1)
     if seen.sum() < 3 or excess < freedom + 2.5 * np.sqrt(2 * freedom):
         return Levels(factor, factor_variance + noise / due.sum())  # days differ no more than chance makes them
-    mean, variance = _follow(observed, chance, days, typical)
+    change = _recent_change(observed, chance)
+    mean, variance = _follow(observed, chance, days, typical, change)
     mean = np.maximum(mean, 0.05)
     # Weekday factors were fitted to these same days, which makes them look steadier than they are.
-    return Levels(factor * mean, variance * np.sqrt(seen.sum() / freedom) / mean**2 + factor_variance)
+    variance = np.minimum(variance * np.sqrt(seen.sum() / freedom) / mean**2, 0.25) + factor_variance
+    return Levels(factor * mean, variance, _in_words(change, mean, days, int(np.flatnonzero(seen)[-1])))
 
 
 def _weekday_factors(amount: Floats, expected: Floats, noise: float, days: Ints) -> tuple[Floats, Floats]:
@@ -114,7 +119,9 @@ def _recent_change(observed: Floats, chance: Floats) -> Floats:
     days, seen = np.arange(len(observed)), np.flatnonzero(~np.isnan(observed))[-42:]
     courses = [1.0 * (days >= day) for day in seen[7:-2]]
     if len(seen) >= 12:
-        courses.append(np.clip(days - seen[-1], seen[0] - seen[-1], TREND_DAYS) / TREND_DAYS)
+        growth = np.polyfit(seen, np.log(observed[seen] + chance[seen] + 0.01), 1)[0] + 1e-9
+        since = np.clip(days - seen[-1], seen[0] - seen[-1], min(TREND_DAYS, 1 / abs(growth)))
+        courses.append(np.exp(growth * since) / np.ptp(np.exp(growth * since[seen])))
     weights = 1 / (chance[seen] + 0.03**2)
     values = observed[seen] - np.average(observed[seen], weights=weights)
 
@@ -131,7 +138,16 @@ def _recent_change(observed: Floats, chance: Floats) -> Floats:
     return best if best is not None and clarity(best) > CLEAR else np.zeros(len(days))
 
 
-def _follow(observed: Floats, chance: Floats, days: Ints, typical: Floats) -> tuple[Floats, Floats]:
+def _in_words(change: Floats, level: Floats, days: Ints, last: int) -> str:
+    moves = np.flatnonzero(np.diff(change[: last + 1]))
+    if len(moves) == 1:
+        size = level[last : last + 7].mean() / level[: moves[0] + 1][-7:].mean() - 1
+        return f"{'rose' if size > 0 else 'fell'} by about {abs(size):.0%} on {day_of(days[moves[0] + 1])}"
+    weekly = level[last + 1 : last + 8].mean() / level[max(last - 6, 0) : last + 1].mean() - 1
+    return f"is {'rising' if weekly > 0 else 'falling'} by about {abs(weekly):.0%} a week" * (len(moves) > 1)
+
+
+def _follow(observed: Floats, chance: Floats, days: Ints, typical: Floats, change: Floats) -> tuple[Floats, Floats]:
     """A state-space model: a drifting level, a fading swing, each day's noise, a monthly cycle and any clear change."""
     from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
@@ -141,7 +157,7 @@ def _follow(observed: Floats, chance: Floats, days: Ints, typical: Floats) -> tu
     angle = 2 * np.pi * (dates - month) / ((month + 1).astype("datetime64[D]") - month)
     orders = (1, 2, 3) if np.ptp(days[~np.isnan(observed)]) > 45 else ()  # once it has been seen to come round
     waves = [wave(order * angle) / order for order in orders for wave in (np.cos, np.sin)]
-    design = np.array([*np.ones((3, len(days))), *waves, _recent_change(observed, chance)])
+    design = np.array([*np.ones((3, len(days))), *waves, change])
 
     model = KalmanSmoother(k_endog=1, k_states=len(design), k_posdef=3)
     model.bind(np.ascontiguousarray(observed[:, None]))

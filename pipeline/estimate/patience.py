@@ -90,7 +90,9 @@ def _kaplan_meier(wait: Floats, gave_up: np.ndarray) -> tuple[Floats, Floats, Fl
     steps = np.cumsum(left * (at_risk >= min(10, at_risk[0])))
     knots = np.searchsorted(steps, np.linspace(0, steps[-1], KNOTS + 1)[1:])
     falls = np.searchsorted(1 - survival, np.linspace(0, 1 - survival[knots[-1]], KNOTS + 1)[1:-1])
-    knots = np.union1d(knots, falls)
+    # A timeout is a cliff, which needs a knot at its top as well.
+    cliffs = np.append(np.flatnonzero(np.diff(survival[: knots[-1] + 1]) < -0.03), np.argmax(left > 0) - 1)
+    knots = np.unique(np.concatenate([knots, falls, cliffs[cliffs >= 0]]))
     times = np.maximum(times + resolution(wait) / 2, 1e-9)[knots]
     survival, error = survival[knots], error[knots]
     return times, survival, np.maximum(survival - 1.96 * error, 0), np.minimum(survival + 1.96 * error, 1)

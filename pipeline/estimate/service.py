@@ -1,5 +1,6 @@
 """How long service takes."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ class Service:
     fit: Fit | None = None  # None where single service times were not logged
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    distorted: bool = False  # whether a few extreme times make much of the mean
 
 
 def measure_service(tally: Tally, separate: tuple[float, ...], given: str | None) -> Service:
@@ -56,20 +58,22 @@ def measure_service(tally: Tally, separate: tuple[float, ...], given: str | None
     )
 
 
-def _extremes(tally: Tally, sample: Floats, mean: float, cv: float) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _extremes(tally: Tally, sample: Floats, mean: float, cv: float) -> tuple[tuple[str, ...], tuple[str, ...], bool]:
     """A note or a warning on what services far beyond the rest do to the figures. They may be real, and are kept."""
     limit = max(5 * float(np.quantile(sample, 0.99 if len(sample) >= 500 else 0.9)), 10 * float(np.median(sample)))
     extreme = tally.longest[tally.longest > limit]
     count, total, squares = tally.service_powers[:3] - [len(extreme), extreme.sum(), extreme @ extreme]
     if not len(extreme) or total <= 0:
-        return (), ()
+        return (), (), False
     rest_mean, rest_cv = total / count, np.sqrt(max(squares * count / total**2 - 1, 0))
     if mean < 1.01 * rest_mean and cv < 1.05 * rest_cv:
-        return (), ()
+        return (), (), False
+    unit, name = (60, "min") if limit > 600 else (1, "s")
     said = (
         f"Extreme service times are kept: {len(extreme):,} over {format_duration(limit)}, the longest "
         f"{format_duration(extreme[-1])}. Without them the mean is {format_duration(rest_mean)} rather than "
         f"{format_duration(mean)}, and the CV {rest_cv:.2f} rather than {cv:.2f}. If they are logging faults, "
-        "correct or skip those rows.",
+        f"give --max-service {math.ceil(limit / unit)}{name}.",
     )
-    return (said, ()) if mean < 1.02 * rest_mean and cv < 1.15 * rest_cv else ((), said)
+    slight = mean < 1.02 * rest_mean and cv < 1.15 * rest_cv
+    return (said, (), False) if slight else ((), said, bool(mean > 1.25 * rest_mean))

@@ -1,7 +1,7 @@
 """The one pass over a queue's rows: sums from every row, a seeded sample, and the latest rows whole."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -61,6 +61,7 @@ class Tally:
     longest: Floats
     sample: Visits
     recent: Visits
+    impossible: int = 0  # service times that were made unknown
 
 
 def count_rows(log: QueueLog, grid: Grid, left_out: Flags, rng: np.random.Generator) -> Tally:
@@ -74,13 +75,18 @@ def powers(values: Floats) -> Floats:
 
 def _tally_visits(log: QueueLog, grid: Grid, left_out: Flags, rng: np.random.Generator) -> Tally:
     sums = {name: np.zeros(len(grid)) for name in (*SUMS, "duties", "duty_total")}
-    service_powers, longest = np.zeros(5), np.empty(0)
+    service_powers, longest, impossible = np.zeros(5), np.empty(0), 0
     sample: list[Visits] = []
     recent: deque[Visits] = deque()
     for frame in log.chunks():
         visits = Visits.of(frame)
         if left_out.any():
             visits = visits[~left_out[grid.index(visits.arrival)]]
+        if (endless := visits.service > log.last - log.first).any():
+            # Longer than the whole log and a thousand times the usual: a wrong date, not a long service.
+            endless &= visits.service > 1000 * np.nanquantile(visits.service, 0.75)
+            impossible += int(endless.sum())
+            visits = replace(visits, service=np.where(endless, np.nan, visits.service))
         # Rows are sorted, so an interval's rows are a slice, and its sums need no index for each row.
         bounds = np.searchsorted(visits.arrival, grid.edges)
         filled = np.flatnonzero(np.diff(bounds))
@@ -119,7 +125,17 @@ def _tally_visits(log: QueueLog, grid: Grid, left_out: Flags, rng: np.random.Gen
     duties, duty_total = sums.pop("duties"), sums.pop("duty_total")
     latest = Visits.joined([part[-RECENT:] for part in recent])[-RECENT:]
     logged = grid.overlap(log.first, log.last + _mean_gap(log))
-    return Tally(grid, sums, ratio(duty_total, duties), logged, service_powers, longest, Visits.joined(sample), latest)
+    return Tally(
+        grid,
+        sums,
+        ratio(duty_total, duties),
+        logged,
+        service_powers,
+        longest,
+        Visits.joined(sample),
+        latest,
+        impossible,
+    )
 
 
 def _mean_gap(log: QueueLog) -> float:

@@ -53,6 +53,12 @@ def _moment(value: Any) -> Any:
     return value
 
 
+def _plausible(moment: datetime) -> datetime:
+    if not 1900 <= moment.year <= 2200:
+        raise ValueError(f"the year {moment.year} is out of range; give one from 1900 to 2200")
+    return moment
+
+
 def _fits_the_day(seconds: float) -> float:
     if seconds < 1 or seconds != round(seconds) or 86400 % seconds:
         raise ValueError(f"{seconds:g} s does not divide a day into whole seconds; use 5min, 15min, 30min, 1h or 1d")
@@ -94,7 +100,7 @@ class Period(Options):
     interval: Annotated[Duration, AfterValidator(_fits_the_day)] | None = Field(
         None, description="The length of a planning interval, such as 30min. The default suits the log."
     )
-    start: Annotated[datetime, BeforeValidator(_moment)] | None = Field(
+    start: Annotated[datetime, BeforeValidator(_moment), AfterValidator(_plausible)] | None = Field(
         None, description="When the plan starts, such as 2026-03-02. The default is where the log ends."
     )
     horizon: Duration | None = Field(None, description="How far to plan, such as 7d. The default suits the log.")
@@ -114,6 +120,7 @@ class Planning(Options):
         2.5, ge=1, description="With a target per day or horizon, how many times its allowance one interval may miss."
     )
     service: Law | None = Field(None, description='The service time, such as 3min or "lognormal(mean=4s, cv=1)".')
+    max_service: Duration | None = Field(None, description="Treat longer service times as faults, of unknown length.")
     patience: Law | None = Field(None, description="How long customers will wait, as a duration or distribution.")
     waiting_room: int | None = Field(None, ge=0, description="Places to wait; 0 is a loss system.")
     model: Annotated[str, AfterValidator(_model)] | None = Field(

@@ -36,9 +36,17 @@ def test_the_level_follows_a_lasting_change(office, day):
     assert expected(rates).sum() == pytest.approx(1.4 * office(1).sum(), rel=0.06)
 
 
-def test_steady_growth_is_carried_on(office):
-    rates = office(7) * 1.01 ** (np.arange(24 * 49) / 24)
+@pytest.mark.parametrize("daily", [0.98, 1.01, 1.05])
+def test_a_steady_trend_is_carried_on(office, daily):
+    rates = office(7, 300) * daily ** (np.arange(24 * 49) / 24)
     assert expected(rates[: 24 * 42]).sum() == pytest.approx(rates[24 * 42 :].sum(), rel=0.03)
+
+
+def test_holidays_at_the_end_of_the_log_are_not_a_new_level(office):
+    rates = office(6) * np.where(np.arange(24 * 42) < 24 * 37, 1, 0.2)
+    plan = qc.plan(report(rates), **OPTIONS)
+    assert plan.staffing.expected_arrivals.sum() == pytest.approx(office(1).sum(), rel=0.03)
+    assert any("at the end of the log" in warning for warning in plan.warnings)
 
 
 @pytest.mark.parametrize("factor", [0.2, 3])

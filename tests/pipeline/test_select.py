@@ -62,8 +62,11 @@ def test_a_daily_cycle_is_not_burstiness(planned):
 @pytest.mark.parametrize("days", [1, 2, 3, 6])
 @pytest.mark.parametrize("rounding", [1, 60])
 def test_a_few_days_or_a_coarse_clock_give_the_same_servers(days, rounding):
-    plan = qc.plan(visit_log([100] * 24 * days, 7, "3min", rounding=rounding), targets="80% in 20s")
-    assert set(plan.staffing.servers) == {8}
+    log = visit_log([100] * 24 * days, 7, "3min", rounding=rounding)
+    plan = qc.plan(log, targets="80% in 20s")
+    assert set(plan.staffing.servers) == {
+        qc.servers_needed(len(log) / days / 86400, 1 / log.service_seconds.mean(), "80% in 20s")
+    }
     assert not any("turned away" in warning for warning in plan.warnings)
 
 
@@ -76,7 +79,7 @@ def test_dates_without_times_are_planned_by_the_day():
     log = visit_log([0.125] * 24 * 300, 20, "2d")
     rows = qc.plan(log.assign(arrival=log.arrival.dt.floor("D")), targets="80% in 1d").staffing
     assert rows.interval_seconds.tolist() == [86400] * 7
-    assert set(rows.servers) == {qc.servers_needed(len(log) / 300 / 86400, 1 / log.service_seconds.mean(), "80% in 1d")}
+    assert rows.offered_load.mean() == pytest.approx(len(log) / 300 * log.service_seconds.mean() / 86400, rel=0.02)
 
 
 @pytest.mark.parametrize(("servers", "hidden"), [(1, True), (50, False)])

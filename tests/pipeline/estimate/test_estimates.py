@@ -109,6 +109,11 @@ def test_patience_treats_the_served_as_censored():
     assert patience.mean.value == pytest.approx(log.wait_seconds.sum() / (log.outcome == "abandoned").sum())
 
 
+def test_a_timeout_is_a_cliff_in_the_patience_curve():
+    curve = estimated(visit_log(100 * DAYS, 5, "3min", patience="deterministic(value=60)")).patience.curve
+    assert curve.sf([58, 62]) == pytest.approx([1, 0], abs=0.02)
+
+
 @pytest.mark.parametrize("named", [False, True])
 def test_servers_that_change_through_the_day_are_followed(named):
     roster = np.tile(np.repeat([3, 8], 12), 14)

@@ -56,6 +56,32 @@ def test_work_that_comes_in_overnight_is_still_staffed_for():
     assert any("came while the queue was closed" in warning for warning in plan.warnings)
 
 
+@pytest.mark.parametrize("longer", [True, False])
+def test_new_opening_hours_supersede_the_old(office, longer):
+    short, long = office(1), np.tile(np.r_[np.zeros(7), np.full(14, 90), np.zeros(3)], 7)
+    old, new = (short, long) if longer else (long, short)
+    plan = qc.plan(visit_log(np.r_[np.tile(old, 6), np.tile(new, 2)], 15, "3min"), start="2026-03-02", **OPTIONS)
+    assert plan.staffing.open_seconds.sum() == 3600 * np.count_nonzero(new)
+    assert plan.staffing.expected_arrivals.sum() == pytest.approx(new.sum(), rel=0.04)
+    assert any("pattern of the day changed" in warning for warning in plan.warnings)
+
+
+def test_one_bad_import_or_one_bad_date_does_not_move_the_plan():
+    log = visit_log([100] * 24 * 14, 8, "3min")
+    dumped, stuck = pd.concat([log, log[:3000].assign(arrival=log.arrival[9000])]), log.copy()
+    stuck.loc[9000, "service_seconds"] = 365 * 86400
+    for faulty, said in [(dumped, "came in a flood"), (stuck, "treated as unknown")]:
+        plan = qc.plan(faulty, targets="80% in 20s")
+        assert set(plan.staffing.servers) == {8}
+        assert any(said in warning for warning in plan.warnings)
+    stuck.loc[9000, "service_seconds"] = 10 * 86400
+    assert set(qc.plan(stuck, targets="80% in 20s", max_service="2h").staffing.servers) == {8}
+
+
+def test_services_that_run_far_past_closing_are_a_doubt(office, planned):
+    assert planned(visit_log(office(8, 2), 30, "1d"), targets="80% in 4h").estimates.doubts
+
+
 def test_rows_absent_from_a_report_are_closed_or_missing_but_not_zero(office):
     starts = pd.date_range("2026-01-05", periods=24 * 28, freq="h")
     report = pd.DataFrame({"interval_start": starts, "calls": np.random.default_rng(0).poisson(office(4))})

@@ -1,0 +1,78 @@
+"""Parts of a queue's log, still on disk."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .estimate.tally import Visits
+from .log import Outcome, QueueLog
+
+
+def between(log: QueueLog, start: float, stop: float) -> QueueLog:
+    """The part of a log that arrived from `start` until `stop`. Its `rows` is an upper bound."""
+    return replace(
+        log,
+        chunks=partial(_chunks_between, log.chunks, start, stop),
+        first=max(log.first, start),
+        last=min(log.last, stop),
+    )
+
+
+def _chunks_between(chunks: Callable[[], Iterator[pd.DataFrame]], start: float, stop: float) -> Iterator[pd.DataFrame]:
+    for frame in chunks():
+        times = frame["arrival" if "arrival" in frame else "start"].to_numpy()
+        first, last = np.searchsorted(times, [start, stop])
+        if last > first:
+            yield frame.iloc[first:last]
+        if last < len(times):
+            return
+
+
+def trusted(log: QueueLog, max_service: float | None) -> QueueLog:
+    """The log with service times over the limit made unknown. The customers themselves still came."""
+    return replace(log, chunks=partial(_chunks_trusted, log.chunks, max_service)) if max_service else log
+
+
+def _chunks_trusted(chunks: Callable[[], Iterator[pd.DataFrame]], most: float) -> Iterator[pd.DataFrame]:
+    return (frame.assign(service=frame["service"].mask(frame["service"] > most)) for frame in chunks())
+
+
+def visits_between(log: QueueLog, start: float, stop: float, most: int) -> Visits:
+    """The first `most` visits of that time."""
+    parts: list[Visits] = []
+    for frame in between(log, start, stop).chunks():
+        parts.append(Visits.of(frame))
+        if sum(map(len, parts)) >= most:
+            break
+    return Visits.joined(parts)[:most]
+
+
+def known_at(log: QueueLog, now: float, lookback: float | None) -> QueueLog:
+    """The log as an export made at that moment would have it."""
+    past = between(log, now - (lookback or np.inf), now)
+    times = [(*frame["start" if log.interval else "arrival"].iloc[[0, -1]], len(frame)) for frame in past.chunks()]
+    if not times:
+        raise InputError("the log has nothing before it")
+    last, rows = times[-1][1] + (log.interval or 0), sum(size for *_, size in times)
+    return replace(
+        past,
+        first=times[0][0],
+        last=last,
+        rows=rows,
+        chunks=past.chunks if log.interval else partial(_unfinished, past.chunks, now),
+    )
+
+
+def _unfinished(chunks: Callable[[], Iterator[pd.DataFrame]], now: float) -> Iterator[pd.DataFrame]:
+    """Those still waiting or in service have come, but how it ends for them lies in the future."""
+    for frame in chunks():
+        started = frame["arrival"] + frame["wait"].fillna(0)
+        yield frame.assign(
+            wait=frame["wait"].mask(started > now),
+            service=frame["service"].mask(started + frame["service"] > now),
+            outcome=frame["outcome"].mask(started > now, int(Outcome.SERVED)),
+        )
