@@ -12,8 +12,6 @@ import typer
 from ..errors import InputError
 from . import inspect, plan, solve, terminal
 
-BAD_INPUT = 2
-
 
 def _examples(*lines: str) -> str:
     return "\n\n".join(["Examples:", *(f"queuecast {line}" for line in lines)])
@@ -82,7 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             app(arguments, prog_name="queuecast")
     except InputError as error:
         terminal.note(f"Error: {error}")
-        sys.exit(BAD_INPUT)
+        sys.exit(terminal.BAD_INPUT)
 
 
 @contextmanager

@@ -74,6 +74,7 @@ def serve(
         _parameters(config, overrides),
         port,
         terminal.say,
+        terminal.abort,
     )
 
 

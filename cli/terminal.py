@@ -1,11 +1,13 @@
 """Results to standard output; progress and warnings to standard error. Users' text is printed as plain text."""
 
+import os
 import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+BAD_INPUT = 2  # the exit status
 MOST_LINES = 12  # of a list; the report has the rest
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -21,6 +23,12 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     print(plain(text), file=sys.stderr, flush=True)
+
+
+def abort(message: str) -> None:
+    """Give an error and end the process at once, for when unwinding would hang."""
+    note(f"Error: {message}")
+    os._exit(BAD_INPUT)
 
 
 def some(lines: Sequence[str], prefix: str = "") -> list[str]:

@@ -5,6 +5,7 @@ import hashlib
 import re
 import signal
 import socket
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -27,7 +28,10 @@ from ..errors import InputError
 from .flow import plan_flow
 from .server import connected
 
+Say = Callable[[str], None]
+
 POLL_SECONDS = 3
+LOST_SECONDS = 120
 USUAL_PORT = 4200
 
 
@@ -56,9 +60,12 @@ def deployment_name(name: str | None, config: Path | None, out: Path) -> str:
 
 
 def serve(
-    name: str, schedule: CronSchedule, parameters: dict[str, Any], port: int | None, say: Callable[[str], None]
+    name: str, schedule: CronSchedule, parameters: dict[str, Any], port: int | None, say: Say, abort: Say
 ) -> None:
-    """Deploy the flow and run it as it falls due, one run at a time, until told to stop."""
+    """Deploy the flow and run it as it falls due, one run at a time, until told to stop.
+
+    `abort` must end the process: without its server, Prefect's runner neither works nor stops.
+    """
     with connected(_usual_port() if port is None else port):
         runner = Runner(name=name, limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=0)
         deployment: Any = runner.add_flow(
@@ -72,7 +79,7 @@ def serve(
             signal.signal(number, runner.handle_sigterm)
         say(f"Serving {plan_flow.name}/{name} at {schedule.cron!r}, {schedule.timezone} time. Ctrl-C stops it.")
         say(f"Prefect UI: {PREFECT_UI_URL.value()}")
-        asyncio.run(_attend(runner, deployment, say))
+        asyncio.run(_attend(runner, deployment, say, abort))
 
 
 def _usual_port() -> int:
@@ -83,29 +90,32 @@ def _usual_port() -> int:
     return USUAL_PORT
 
 
-async def _attend(runner: Runner, deployment: UUID, say: Callable[[str], None]) -> None:
-    teller = asyncio.create_task(_tell_of_runs(deployment, say))
+async def _attend(runner: Runner, deployment: UUID, say: Say, abort: Say) -> None:
+    watcher = asyncio.create_task(watch(deployment, say, abort))
     try:
         await runner.start()
     finally:
-        teller.cancel()
+        watcher.cancel()
 
 
-async def _tell_of_runs(deployment: UUID, say: Callable[[str], None]) -> None:
+async def watch(deployment: UUID, say: Say, abort: Say) -> None:
     """Say how each run ended. The server knows, even of one whose process was killed."""
     ended = {"deployment_id": {"any_": [deployment]}, "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
-    told = datetime.now(UTC)
+    told, answered = datetime.now(UTC), time.monotonic()
     async with get_client() as client:
-        while True:
+        while time.monotonic() - answered < LOST_SECONDS:
             await asyncio.sleep(POLL_SECONDS)
-            with suppress(httpx.HTTPError):
-                runs = await client.read_flow_runs(
-                    flow_run_filter=FlowRunFilter.model_validate(ended),
-                    sort=FlowRunSort.EXPECTED_START_TIME_DESC,
-                    limit=10,
-                )
+            with suppress(httpx.HTTPError, TimeoutError):
+                async with asyncio.timeout(LOST_SECONDS / 4):
+                    runs = await client.read_flow_runs(
+                        flow_run_filter=FlowRunFilter.model_validate(ended),
+                        sort=FlowRunSort.EXPECTED_START_TIME_DESC,
+                        limit=10,
+                    )
+                answered = time.monotonic()
                 for state in (run.state for run in reversed(runs)):
                     if state and state.timestamp > told:
                         told = state.timestamp
                         message = (state.message or "").rpartition("InputError: ")[2]
                         say(f"{told.astimezone():%Y-%m-%d %H:%M:%S} {state.name}: {message}")
+    abort(f"the Prefect server has not answered for {LOST_SECONDS:g} s, so no run can start; start `serve` again")

@@ -1,4 +1,7 @@
+import asyncio
 import json
+import socket
+import uuid
 from itertools import pairwise
 
 import httpx
@@ -33,3 +36,19 @@ def test_serve_publishes_on_its_schedule_and_leaves_no_process(export, start, ev
     _, err = serve.communicate(timeout=90)
     assert (serve.returncode, err) == (0, "")
     eventually(lambda: not start.alive(), 5)
+
+
+def test_serve_gives_up_on_a_server_that_stays_silent(monkeypatch):
+    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED, temporary_settings
+    from queuecast.flows import schedule
+
+    monkeypatch.setattr(schedule, "POLL_SECONDS", 0.01)
+    monkeypatch.setattr(schedule, "LOST_SECONDS", 0.2)
+    said, aborted = [], []
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}/api"
+        with temporary_settings({PREFECT_API_URL: url, PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False}):
+            asyncio.run(schedule.watch(uuid.uuid4(), said.append, aborted.append))
+    assert (said, len(aborted)) == ([], 1)
+    assert "has not answered for 0.2 s" in aborted[0]
