@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import copy_context
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from distributed import KilledWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
@@ -40,7 +40,7 @@ class ClusterRunner(TaskRunner):
     def __init__(self, dask: DaskTaskRunner, progress: Progress) -> None:
         super().__init__(progress)
         self.dask = dask
-        self.client: Any = dask.client
+        self.client = cast(Any, dask.client)  # most of its methods have no types
         self.context = copy_context()  # the flow's; within a task, Prefect would send that task's arguments too
         self._wait_for_a_worker()
         self.most_tasks = max(self.most_tasks, 4 * sum(self.client.nthreads().values()))

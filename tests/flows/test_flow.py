@@ -12,6 +12,7 @@ from threading import current_thread, main_thread
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from queuecast.pipeline.settings.load import load
 
 RUN = ("in", "--target", "80% in 20s", "--interval", "1h", "--horizon", "1d")
 
@@ -220,6 +221,7 @@ def test_a_folder_of_format_version_1_goes_on(queuecast, export):
     assert queuecast("run", *RUN).status == 0
     assert run_json()["changes"]["queues"][0]["fared"]["intervals"] >= 23
     assert set(before) <= set(run_json())
+    assert load(**before["options"]).interval == 3600
     for old in Path("out/runs", before["run_id"]).glob("*.parquet"):
         assert set(pq.read_schema(old)) <= set(pq.read_schema(Path("out/latest", old.name)))
 
