@@ -84,7 +84,7 @@ class Runner:
 
 
 def _frames(tables: dict[str, pd.DataFrame], run: dict[str, Any]) -> dict[str, pd.DataFrame]:
-    return {name: table.to_pandas() for name, table in files.typed(tables, run).items()}
+    return {name: files.typed(name, frame, run).to_pandas() for name, frame in tables.items()}
 
 
 def _publish(out: Path, settings: Settings, run_id: str, contents: dict[str, bytes]) -> Path:

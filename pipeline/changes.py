@@ -1,7 +1,7 @@
 """What moved since the last run, how its plan fared, and whether the input is stale or has drifted."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -73,7 +73,7 @@ def compare(
             options = previous.run["options"]
             scale = options["queues"].get(queue.name, {}).get("scale", options["scale"])
             try:
-                change = _Change(queue, before[queue.name], after[queue.name], newest[queue.name], scale)
+                change = _Change(queue, before(queue.name), after(queue.name), newest[queue.name], scale)
                 queues.append(change.record())
                 warnings += [f"{queue.name}: {warning}" for warning in change.warnings(end)]
             except (ArithmeticError, LookupError, ValueError) as error:  # else that run would block every later one
@@ -97,12 +97,10 @@ def _shares_logs(results: Results, previous: Previous) -> bool:
     return same_places or any({source.name, source.sha256} & known for source in results.logs.sources)
 
 
-def _by_queue(tables: Tables, names: tuple[str, ...]) -> dict[str, Tables]:
-    split: dict[str, Tables] = {}
-    for name in names:
-        for queue, rows in tables[name].groupby("queue", sort=False):
-            split.setdefault(queue, {})[name] = rows
-    return split
+def _by_queue(tables: Tables, names: tuple[str, ...]) -> Callable[[str], Tables]:
+    """One queue's rows of each table, copied only when they are asked for."""
+    rows = {name: tables[name].groupby("queue").indices for name in names}
+    return lambda queue: {name: tables[name].iloc[rows[name][queue]] for name in names}
 
 
 def _staleness(results: Results, previous: Previous | None, now: datetime) -> Iterator[str]:

@@ -27,6 +27,7 @@ from .publish import FORMAT_VERSION, last_run
 ALWAYS = ("staffing", "estimates", "models", "history", "set_aside", "backtest")  # the others, when they have rows
 AS_CSV = ("staffing", "shifts", "backtest")
 OF_A_PROCESS = ("kind", "trust", "sentences", "notes", "targets_met")
+ROW_GROUP = 100_000  # rows converted at a time, so that a long history is never held twice
 VERSIONS = ("queuecast", "numpy", "scipy", "pandas", "pyarrow", "statsmodels", "numba", "prefect")
 
 
@@ -98,27 +99,23 @@ def summary_of_changes(run: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def typed(frames: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> dict[str, pa.Table]:
-    """The frames in their fixed schemas, with the run's id."""
-    tables = {}
-    for name, frame in frames.items():
-        fixed = schema(name, run["timezone"])
-        if frame.empty:
-            tables[name] = fixed.empty_table()
-        else:
-            table = pa.Table.from_pandas(frame.assign(run_id=run["run_id"]), fixed, preserve_index=False)
-            tables[name] = table.replace_schema_metadata(fixed.metadata)
-    return tables
+def typed(name: str, frame: pd.DataFrame, run: Mapping[str, Any]) -> pa.Table:
+    """A frame in its table's fixed schema, with the run's id."""
+    fixed = schema(name, run["timezone"])
+    if frame.empty:
+        return fixed.empty_table()
+    table = pa.Table.from_pandas(frame.assign(run_id=run["run_id"]), fixed, preserve_index=False)
+    return table.replace_schema_metadata(fixed.metadata)
 
 
 def contents(frames: Mapping[str, pd.DataFrame], run: Mapping[str, Any], others: dict[str, bytes]) -> dict[str, bytes]:
     """Every file of a run, by name. run.json lists them, so that retention deletes nothing else."""
     files = dict(others)
-    for name, table in typed(frames, run).items():
-        if table.num_rows or name in ALWAYS:
-            files[f"{name}.parquet"] = _parquet(table)
+    for name, frame in frames.items():
+        if len(frame) or name in ALWAYS:
+            files[f"{name}.parquet"] = _parquet(name, frame, run)
             if name in AS_CSV:
-                files[f"{name}.csv"] = _csv(table)
+                files[f"{name}.csv"] = _csv(typed(name, frame, run))
     listed = {**run, "files": sorted([*files, "run.json"])}
     return files | {"run.json": json.dumps(listed, indent=2, allow_nan=False).encode() + b"\n"}
 
@@ -134,9 +131,11 @@ def previous(out: Path) -> Previous | None:
         return None
 
 
-def _parquet(table: pa.Table) -> bytes:
+def _parquet(name: str, frame: pd.DataFrame, run: Mapping[str, Any]) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink)
+    with pq.ParquetWriter(sink, schema(name, run["timezone"])) as writer:
+        for first in range(0, len(frame), ROW_GROUP):
+            writer.write_table(typed(name, frame.iloc[first : first + ROW_GROUP], run))
     return bytes(sink.getvalue())
 
 

@@ -30,7 +30,8 @@ def plan(exports):
     return qc.plan(exports, **OPTIONS)
 
 
-def test_the_frames_are_the_published_tables(plan, tmp_path):
+def test_the_frames_are_the_published_tables(plan, tmp_path, monkeypatch):
+    monkeypatch.setattr("queuecast.reports.files.ROW_GROUP", 50)
     latest = plan.publish(tmp_path)
     for name in ("staffing", "estimates", "models", "history", "set_aside"):
         pd.testing.assert_frame_equal(getattr(plan, name), pd.read_parquet(latest / f"{name}.parquet"))
