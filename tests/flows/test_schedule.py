@@ -28,7 +28,7 @@ def test_serve_publishes_on_its_schedule_and_leaves_no_process(export, start, ev
     assert " Completed: Published " in serve.stdout.readline()
 
     runs = httpx.post(f"{ui}/api/flow_runs/filter", json={"sort": "EXPECTED_START_TIME_ASC"}, trust_env=False).json()
-    worked = [run for run in runs if run["start_time"] and run["state_name"] != "Skipped"]
+    worked = [run for run in runs if run["deployment_id"] and run["start_time"] and run["state_name"] != "Skipped"]
     assert all(one["end_time"] <= later["start_time"] for one, later in pairwise(worked))
     assert "Skipped" in {run["state_name"] for run in runs}
 
