@@ -192,10 +192,11 @@ def _plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step) -> 
         simulated = rehearse(demand, servers, system, check.headroom, random_for(log.name, settings.seed, "roster"))
         roster = Roster(deliver(promises, servers, settings), simulated)
     shifts = step(cover, staffing.staff, period, settings.shifts) if settings.shifts else None
-    # Single rows stay behind, so that memory does not grow with the number of queues.
+    others = neighbours(promises, staffing.servers, settings)
+    # Single rows and the pool's cached tables stay behind, so that a thousand queues fit in memory.
+    selection = replace(selection, system=replace(system, pool=replace(system.pool)))
     nobody = Visits.joined([])
     estimates = replace(estimates, tally=replace(estimates.tally, sample=nobody, recent=nobody))
-    others = neighbours(promises, staffing.servers, settings)
     return QueuePlan(log, settings, estimates, selection, expected, formula, check, staffing, others, roster, shifts)
 
 

@@ -163,5 +163,7 @@ def _exposure(log: QueueLog, found: Tally, left_out: Flags, settings: Settings) 
     if grid.edges[-1] - grid.edges[0] > 2 * DAY and grid.interval <= HOUR:
         missing |= outages(found, exposure * ~missing)
     flooded = floods(found, exposure * ~missing)
-    status = np.select([outdated, left_out, open_seconds == 0, missing, flooded], STATUSES[:5], "open")
-    return hours, exposure * ~missing * ~flooded, status.astype(object)
+    status = np.array(STATUSES, object)[
+        np.select([outdated, left_out, open_seconds == 0, missing, flooded], range(5), 5)
+    ]
+    return hours, exposure * ~missing * ~flooded, status

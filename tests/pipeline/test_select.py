@@ -79,7 +79,7 @@ def test_dates_without_times_are_planned_by_the_day():
     log = visit_log([0.125] * 24 * 300, 20, "2d")
     rows = qc.plan(log.assign(arrival=log.arrival.dt.floor("D")), targets="80% in 1d").staffing
     assert rows.interval_seconds.tolist() == [86400] * 7
-    assert rows.offered_load.mean() == pytest.approx(len(log) / 300 * log.service_seconds.mean() / 86400, rel=0.02)
+    assert rows.expected_arrivals.to_numpy() == pytest.approx(3, rel=0.08)
 
 
 @pytest.mark.parametrize(("servers", "hidden"), [(1, True), (50, False)])
