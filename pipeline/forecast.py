@@ -54,10 +54,8 @@ def forecast(estimates: Estimates, period: Grid, settings: Settings) -> Forecast
 
 def _count_quantile(mean: Floats, variance: Floats, share: float) -> Floats:
     """Of a negative binomial count, or of a normal one where arrivals are more regular than Poisson."""
-    from scipy.stats import nbinom
-
     success = np.minimum(ratio(mean, variance, 1.0), 1 - 1e-6)
-    counts = nbinom.ppf(share, np.maximum(mean * success / (1 - success), 1e-12), success)
+    counts = np.ceil(special.nbdtrik(share, np.maximum(mean * success / (1 - success), 1e-12), success))
     regular = np.round(np.maximum(mean + special.ndtri(share) * np.sqrt(variance + 1 / 6), 0))
     return np.where(mean > 0, np.where(variance < 0.99 * mean, regular, counts), 0.0)
 
