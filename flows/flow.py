@@ -28,7 +28,7 @@ DEMO = Path(__file__).resolve().parents[1] / "data" / "demo.toml"
 
 
 @flow(name="queuecast", persist_result=False)
-def plan_flow(config: str | None = None, options: dict[str, Any] | None = None) -> State[dict[str, Any]]:
+def plan_flow(config: str | None = None, options: dict[str, Any] | None = None) -> State:
     """Read what is new in the logs, plan, compare with the last run, and publish.
 
     `config` is the path of a TOML file, read afresh by each run; `options` override it. Gives run.json's content.
@@ -47,7 +47,7 @@ def plan_flow(config: str | None = None, options: dict[str, Any] | None = None) 
 
 
 @flow(name="queuecast-demo", persist_result=False)
-def demo_flow(out: str = "out") -> State[dict[str, Any]]:
+def demo_flow(out: str = "out") -> State:
     """The same stages on the synthetic samples. It keeps no store, so that they never mix with real logs."""
     settings, runner = load(DEMO, out=out), TaskRunner(watcher())
     with TemporaryDirectory(prefix="queuecast-") as folder:
@@ -68,7 +68,7 @@ def _runner(settings: Settings) -> AbstractContextManager[TaskRunner]:
     return on_cluster(settings, watcher())
 
 
-def _publish(runner: TaskRunner, plan: Plan) -> State[dict[str, Any]]:
+def _publish(runner: TaskRunner, plan: Plan) -> State:
     settings, run, log = plan.results.settings, plan.run, get_run_logger()
     runner.progress("Writing the report", 0, 0)
     contents = runner.step(plan.render)
