@@ -54,21 +54,20 @@ def open_log(
     stations: Stations,
     rates: Sequence[float],
     *,
-    entry: Mapping[str, float] | None = None,
     step: float = 3600,
     gaps: str | None = None,
     group: int = 1,
     rounding: float = 0.001,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """`rates` are cases an hour in successive steps of `step` seconds. `entry` gives the share for each station."""
+    """`rates` are cases an hour in successive steps of `step` seconds. All enter at the first station."""
     rng = np.random.default_rng(seed)
     edges = np.arange(len(rates) + 1) * step
     entries = generate_arrivals(
         edges, np.multiply(rates, step / 3600 / group), distribution(gaps) if gaps else None, rng
     )
     entries = np.repeat(entries, group)
-    shares = [entry.get(name, 0) for name in stations] if entry else np.eye(len(stations))[0]
+    shares = np.eye(len(stations))[0]
     return _log(stations, _routes(stations, entries, rng.choice(len(stations), len(entries), p=shares), rng), rounding)
 
 

@@ -117,8 +117,6 @@ def play(log: QueueLog, period: Grid, settings: Settings) -> Round:
     start, stop = period.edges[[0, -1]]
     own = settings.for_queue(log.name).model_copy(update={"scale": 1.0, "shifts": (), "roster": None, "queues": {}})
     log = trusted(log, own.max_service)
-    if own.population:
-        raise InputError("the arrivals of a fixed population depend on its servers, so they cannot be replayed")
     visits = (
         _spread(between(log, start, stop), own.seed)
         if log.interval
@@ -131,6 +129,8 @@ def play(log: QueueLog, period: Grid, settings: Settings) -> Round:
     plan = plan_queue(known_at(log, start, own.lookback), period, own)
     if not isinstance(plan, QueuePlan):
         raise InputError(plan.reason)
+    if plan.system.pool.population:
+        raise InputError("the arrivals of a fixed population depend on its servers, so they cannot be replayed")
     rng = random_for(log.name, own.seed, f"backtest {start}")
     customers = recorded(visits, plan.estimates.stream.rounding, plan.system.pool, own, rng)
     return Round(plan, period.total(period.index(visits.arrival)), customers)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..models.distributions import Distribution
-from .arrays import Floats, ratio
-from .calendar import DAY, Grid
+from .arrays import Floats, ratio, ratio_by
+from .calendar import DAY, Grid, weekday
 from .estimate import Estimates
 
 
@@ -40,7 +40,7 @@ def fitted(
 ) -> tuple[Floats, Floats, Floats]:
     """Open seconds, expected arrivals and mean service time, summed from the `fine` intervals into those of `grid`."""
     index = grid.index(fine.edges[:-1])
-    arrivals = estimates.demand.rate(fine) * open
+    arrivals = estimates.cycle.rate(fine) * open
     total = grid.total(index, arrivals)
     relative = (
         ratio(grid.total(index, arrivals * estimates.pace.rate(fine)), total, 1.0) if pace else np.ones(len(grid))
@@ -51,7 +51,7 @@ def fitted(
 def hindsight(estimates: Estimates, period: Grid, law: Distribution, pace: bool, days: int, most: int) -> Demand:
     """The usual intervals of the last `days`, at most `most`, as forecast by one who knew each day's level."""
     fine = estimates.grid
-    usable = (estimates.status == "open") & (fine.days >= estimates.demand.days[0])
+    usable = (estimates.status == "open") & (fine.days >= estimates.cycle.days[0])
     usable &= fine.edges[:-1] >= fine.edges[1:][usable][-1] - days * DAY
     if len(recent := estimates.tally.recent.arrival) < estimates.total("arrivals") and len(recent):
         usable &= (fine.edges[:-1] >= recent[0]) | (np.arange(len(fine)) == np.flatnonzero(usable)[-1])
@@ -63,8 +63,8 @@ def hindsight(estimates: Estimates, period: Grid, law: Distribution, pace: bool,
     open, arrivals, service = fitted(estimates, fine, estimates.exposure * usable, grid, law, pace)
     variance = estimates.scatter.rate_variance(arrivals)
     # A short log has no days to know the level of; its plan and its past carry the same doubt.
-    short = len(estimates.demand.days) == 1
-    doubt = estimates.demand.variance(grid) + estimates.pace.variance(grid) * pace if short else 0 * variance
+    short = len(estimates.cycle.days) == 1
+    doubt = estimates.cycle.variance(grid) + estimates.pace.variance(grid) * pace if short else 0 * variance
     return Demand.of(grid, open, arrivals, service, law, (variance, doubt))
 
 
@@ -80,3 +80,16 @@ def _lagged(work: Floats, law: Distribution, grid: Grid) -> Floats:
     whole_days = (grid.wall[-1] + grid.interval - grid.wall[0]) % DAY == 0
     padded = np.pad(work, (steps - 1, 0), mode="wrap") if whole_days else np.pad(work, (steps - 1, 0), mode="edge")
     return np.convolve(padded, weights / weights.sum(), mode="valid")
+
+
+def hours_as_logged(estimates: Estimates, demand: Demand) -> float:
+    """The server-hours of a period, with the servers that were free to serve at each time of the last four weeks."""
+    grid, capacity = estimates.grid, estimates.capacity
+    known = estimates.exposure * ~np.isnan(capacity.on_duty) * (grid.days > grid.days[-1] - 28)
+    if not known.any():
+        return np.nan
+    past, planned = ((weekday(one.days) * 24 + one.wall % DAY // 3600).astype(int) for one in (grid, demand.grid))
+    seconds = np.nan_to_num(capacity.on_duty) * known * capacity.availability
+    usual = ratio_by(past, seconds, known, 168, seconds.sum() / known.sum())
+    hours = usual[planned] if demand.grid.interval <= 3600 else np.full(len(planned), seconds.sum() / known.sum())
+    return float(hours @ demand.open / 3600)

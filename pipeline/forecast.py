@@ -42,7 +42,7 @@ def forecast(estimates: Estimates, period: Grid, settings: Settings) -> Forecast
         warnings = [rest, *warnings] if ours >= 0.5 else []
     # The user's own forecast is taken to err as much as ours would. Scaling demand does not make it more certain.
     split = max(estimates.grid.interval / period.interval, 1)
-    level = estimates.demand.variance(period)
+    level = estimates.cycle.variance(period)
     variance = (1 + level) * (1 + estimates.scatter.rate_variance(arrivals * split)) - 1
     arrivals = arrivals * settings.scale
     demand = Demand.of(period, open, arrivals, service, law, (variance, estimates.pace.variance(period) * pace))

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from .arrays import ratio, ratio_by, sums_by
+from .arrays import ratio, sums_by
 from .calendar import DAY, Grid, seconds_of, timestamps, weekday
-from .demand import Demand
-from .estimate import Estimates
 from .estimate.bounds import Estimate
 from .settings.hours import WEEKDAYS
 from .staff import Delivery
 from .tables import TABLES
+from .words import shown
 
 if TYPE_CHECKING:
     from .stages import QueuePlan
@@ -92,7 +91,6 @@ def _with_bounds(name: str, estimate: Estimate) -> Columns:
 def _estimates(queue: "QueuePlan") -> list[Columns]:
     found = queue.estimates
     stream, service, capacity = found.stream, found.service, found.capacity
-    batch = np.array(stream.batch or (1.0,))
     row = {
         **{name: round(found.total(name)) for name in ("arrivals", "served", "abandoned", "blocked")},
         "open_hours": found.exposure.sum() / 3600,
@@ -102,7 +100,7 @@ def _estimates(queue: "QueuePlan") -> list[Columns]:
         "poisson_p_value": stream.poisson_p,
         "poisson_distance": stream.poisson_distance,
         "dispersion": found.scatter.dispersion,
-        "mean_batch_size": np.arange(1, len(batch) + 1) @ batch,
+        "mean_batch_size": stream.mean_batch,
         **_with_bounds("mean_service_seconds", service.mean),
         **_with_bounds("service_rate_per_hour", service.mean.inverse().times(3600)),
         **_with_bounds("service_cv", service.cv),
@@ -166,7 +164,7 @@ def _history(queue: "QueuePlan") -> list[Columns]:
         "open_seconds": grid.total(index, found.exposure),
         **{name: np.round(sums[name]) for name in ("arrivals", "served", "abandoned", "blocked")},
         "fitted_arrivals": np.where(
-            grid.days >= found.demand.days[0], grid.total(index, found.demand.rate(fine) * found.exposure), np.nan
+            grid.days >= found.cycle.days[0], grid.total(index, found.cycle.rate(fine) * found.exposure), np.nan
         ),
         "mean_wait_seconds": ratio(sums["wait_total"], sums["waits"]),
         "mean_service_seconds": ratio(sums["service_total"], sums["services"]),
@@ -185,7 +183,7 @@ def _rates(queue: "QueuePlan") -> list[Columns]:
     )
     # Days scatter more than Poisson counts do, which leaves fewer effective arrivals.
     days = np.maximum(seconds / width, 1)
-    extra = found.scatter.rate_variance(counts / days) + found.demand.variances.min()
+    extra = found.scatter.rate_variance(counts / days) + found.cycle.variances.min()
     inflation = max(found.scatter.chance, 0.01) + extra * counts / days
     low, high = (gammaincinv(counts / inflation + 0.5, share) * inflation * 3600 / seconds for share in (0.025, 0.975))
     row = {
@@ -205,11 +203,10 @@ def _replay(queue: "QueuePlan") -> list[Columns]:
     if not (check.past and check.formula and check.final and check.arrivals is not None):
         return []
     row: Columns = {"target": [str(gauge) for gauge in check.gauges], "arrivals": check.arrivals.sum()}
-    is_level = np.array([gauge.measure == "late" for gauge in check.gauges])
     for name, trial in {"formula_": check.formula, "": check.final}.items():
         row[f"{name}server_hours"] = trial.servers @ check.past.open / 3600
-        row[f"{name}promised"] = np.where(is_level, 1 - trial.promised, trial.promised)
-        row[f"{name}replayed"] = np.where(is_level, 1 - trial.replayed, trial.replayed)
+        row[f"{name}promised"] = list(map(shown, check.gauges, trial.promised))
+        row[f"{name}replayed"] = list(map(shown, check.gauges, trial.replayed))
     return [{**row, "headroom": check.headroom, "reason": check.reason}]
 
 
@@ -236,16 +233,3 @@ def _coverage(queue: "QueuePlan") -> list[Columns]:
         return []
     starts = queue.forecast.demand.grid.edges[:-1]
     return [{"interval_start": starts, "staff_needed": queue.staffing.staff, "staff_on_shift": queue.cover.coverage}]
-
-
-def hours_as_logged(estimates: Estimates, demand: Demand) -> float:
-    """The server-hours of a period, with the servers that were free to serve at each time of the last four weeks."""
-    grid, capacity = estimates.grid, estimates.capacity
-    known = estimates.exposure * ~np.isnan(capacity.on_duty) * (grid.days > grid.days[-1] - 28)
-    if not known.any():
-        return np.nan
-    past, planned = ((weekday(one.days) * 24 + one.wall % DAY // 3600).astype(int) for one in (grid, demand.grid))
-    seconds = np.nan_to_num(capacity.on_duty) * known * capacity.availability
-    usual = ratio_by(past, seconds, known, 168, seconds.sum() / known.sum())
-    hours = usual[planned] if demand.grid.interval <= 3600 else np.full(len(planned), seconds.sum() / known.sum())
-    return float(hours @ demand.open / 3600)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 
+import numpy as np
 import pandas as pd
 
 
@@ -88,3 +89,19 @@ class Logs:
     @property
     def rows_read(self) -> int:
         return self.rows_used + self.rows_skipped + self.rows_set_aside
+
+
+def in_case_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """Visits case after case, with their `start` and `end`, and `ready`: when the case's earlier steps were all over.
+
+    A visit with no case is a case of its own.
+    """
+    start = rows["arrival"] + rows["wait"].fillna(0)
+    rows = rows.assign(start=start, end=start + rows["service"].fillna(0))
+    # Rounded to the microsecond, so that a step of no length ties with the next, and its end puts it first.
+    order = np.lexsort((rows["arrival"], *(rows[time].round(6) for time in ("end", "start")), rows["case"]))
+    rows = rows.take(order).reset_index(drop=True)
+    case = rows["case"].to_numpy()
+    first = np.append(True, case[1:] != case[:-1])[: len(case)] | (case == 0)
+    ready = rows["end"].groupby(np.cumsum(first)).cummax().shift().mask(first)
+    return rows.assign(first=first, last=np.roll(first, -1), ready=ready)

@@ -24,6 +24,7 @@ ENOUGH_CUSTOMERS = 100_000  # a shorter log is replayed several times, with fres
 MATERIAL = 0.1  # a gap between promise and replay matters from this share of the target's allowance
 AMPLE = 0.3  # taking servers away is the riskier correction, and needs a wider gap
 NOISE_RUNS = 8
+SIMULATED = 300_000  # customers, for a roster
 HEADROOMS = (0.7, 1000.0)
 
 
@@ -168,3 +169,15 @@ def _reason(count: int, gauge: Target, at: int, formula: Trial, final: Trial, di
         f"load. That takes {abs(change):.0%} {'more' if change >= 0 else 'fewer'} server-hours and replays at "
         f"{achieved(gauge, final.replayed[at])}."
     )
+
+
+def rehearse(demand: Demand, servers: Ints, system: System, headroom: float, rng: np.random.Generator) -> float:
+    """The first gauge in a simulation of the forecast, which unlike the formula carries a backlog between intervals."""
+    if system.pool.population or not demand.arrivals.any():
+        return np.nan
+    fits = np.cumsum(demand.arrivals) - demand.arrivals < 10 * SIMULATED
+    demand = replace(demand, arrivals=demand.arrivals * fits * headroom)
+    runs = int(np.clip(SIMULATED / demand.arrivals.sum(), 1, 50))
+    crowds = (generated(demand, demand.load_variance, system.pool, rng) for _ in range(runs))
+    values = np.concatenate([serve(crowd, demand.grid, servers, system.pool).of(system.gauges[0]) for crowd in crowds])
+    return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan

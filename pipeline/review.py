@@ -1,24 +1,28 @@
-"""Plans against what then happened: the last plan on the arrivals since, and a given roster on the forecast."""
+"""How the last plan fared on the arrivals since."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..models.targets import Target
 from ..models.units import format_duration
-from .arrays import Ints, weighted
+from .arrays import weighted
 from .calendar import Grid, seconds_of
-from .demand import Demand
 from .estimate import Estimates, random_for
 from .estimate.tally import RECENT
 from .log import QueueLog
 from .settings import Settings
 from .system import System
-from .traffic import generated, recorded, serve
+from .traffic import recorded, serve
 from .views import visits_between
 
-SIMULATED = 300_000  # customers, for a roster
+COLUMNS = {
+    "mean_wait": ("mean_wait_seconds", "mean wait in seconds"),
+    "p_wait": ("p_wait", "share who wait"),
+    "p_block": ("p_block", "share blocked"),
+    "p_abandon": ("p_abandon", "share who give up"),
+}
 
 
 @dataclass(frozen=True)
@@ -52,17 +56,12 @@ def fared(
 
     within = float(previous["service_level_seconds"].iloc[0])
     gauge = system.gauges[0]
-    column = {"mean_wait": "mean_wait_seconds", "p_wait": "p_wait", "p_block": "p_block", "p_abandon": "p_abandon"}.get(
-        gauge.measure
-    )
+    column, words = COLUMNS.get(gauge.measure, ("", ""))
     if column:
-        promised, words = previous[column].to_numpy(), column.replace("_seconds", " in seconds").replace("_", " ")
-        words = {"p wait": "share who wait", "p block": "share blocked", "p abandon": "share who give up"}.get(
-            words, words
-        )
+        promised = previous[column].to_numpy()
     else:
         promised, words = 1 - previous["service_level"].to_numpy(), f"service level in {format_duration(within)}"
-        gauge = Target("late", gauge.limit if gauge.measure == "late" else 1.0, within)
+        gauge = Target("late", gauge.limit if gauge.measure in ("late", "wait_tail") else 1.0, within)
     promise, replayed = weighted(promised, expected * rows), np.nan
     if not log.interval and not system.pool.population:
         visits = visits_between(log, grid.edges[:-1][rows][0], grid.edges[1:][rows][-1], RECENT)
@@ -85,15 +84,3 @@ def fared(
         measure=words,
         missed=bool(replayed > max(gauge.limit, promise) * 1.25),
     )
-
-
-def rehearse(demand: Demand, servers: Ints, system: System, headroom: float, rng: np.random.Generator) -> float:
-    """The first gauge in a simulation of the forecast, which unlike the formula carries a backlog between intervals."""
-    if system.pool.population or not demand.arrivals.any():
-        return np.nan
-    fits = np.cumsum(demand.arrivals) - demand.arrivals < 10 * SIMULATED
-    demand = replace(demand, arrivals=demand.arrivals * fits * headroom)
-    runs = int(np.clip(SIMULATED / demand.arrivals.sum(), 1, 50))
-    crowds = (generated(demand, demand.load_variance, system.pool, rng) for _ in range(runs))
-    values = np.concatenate([serve(crowd, demand.grid, servers, system.pool).of(system.gauges[0]) for crowd in crowds])
-    return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan

@@ -118,9 +118,8 @@ def _arrivals(estimates: Estimates) -> tuple[str, str]:
         return "M", "The log cannot show the gaps between arrivals, so they are taken as Poisson."
     cv = f"with the cycle taken out, their gaps have a CV of {stream.cv.value:.2f}"
     if stream.batch and stream.gaps:
-        size = np.arange(1, len(stream.batch) + 1) @ stream.batch
         uneven = abs(stream.gaps.law.cv() ** 2 - 1) > SQUARED_CV_MARGIN
-        return "MG"[uneven], f"Arrivals come in groups of {size:.1f} on average, more than rounded times explain."
+        return "MG"[uneven], f"Arrivals come in groups of {stream.mean_batch:.1f} on average, beyond any rounding."
     if _departs(stream.cv):
         return "G", f"Arrivals are {'burstier' if stream.cv.value > 1 else 'more regular'} than Poisson: {cv}, not 1."
     if stream.poisson_p < 0.001 and stream.poisson_distance > DISTANCE_MARGIN and stream.gaps:

@@ -25,7 +25,6 @@ class Cover:
     shifts: pd.DataFrame  # start, end, breaks, staff, cost
     coverage: Floats  # staff at work in each interval
     short: Ints  # staff that no allowed shift can supply
-    cost: float
     hours: float  # paid, breaks included
     gap: float  # how far above the cheapest possible cost this may be
 
@@ -75,7 +74,7 @@ def cover(needed: Ints, period: Grid, shifts: tuple[Shift, ...]) -> Cover:
         }
     )
     hours = float((ends - starts) @ staff[used] / 3600)
-    return Cover(table, np.round(at_work @ staff, 9), needed * ~reachable, float(staff @ costs), hours, gap)
+    return Cover(table, np.round(at_work @ staff, 9), needed * ~reachable, hours, gap)
 
 
 def _patterns(shift: Shift, period: Grid, needed: Ints) -> Iterator[Pattern]:

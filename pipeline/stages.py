@@ -12,14 +12,16 @@ from ..errors import InputError
 from ..models.units import format_duration
 from . import frames
 from .calendar import Grid, choose_period
+from .demand import hours_as_logged
 from .estimate import FEWEST_ARRIVALS, Estimates, estimate, random_for
 from .estimate.tally import Visits
 from .forecast import Forecast, forecast
 from .given import given_roster
 from .log import Logs, QueueLog
-from .replay import Replay, replay
+from .process import plan_process
+from .replay import Replay, rehearse, replay
 from .results import Failure, Results
-from .review import Fared, fared, rehearse
+from .review import Fared, fared
 from .select import Selection, select
 from .settings import Settings
 from .shifts import Cover, cover
@@ -78,7 +80,7 @@ class QueuePlan:
     @property
     def hours_today(self) -> float:
         """The server-hours of this period if it were staffed as the log was lately; NaN where that is unknown."""
-        return frames.hours_as_logged(self.estimates, self.forecast.demand)
+        return hours_as_logged(self.estimates, self.forecast.demand)
 
     @property
     def summary(self) -> str:
@@ -178,7 +180,8 @@ def _plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step) -> 
     estimates = step(estimate, log, period, settings)
     selection = step(select, estimates, settings)
     scale = settings.scale
-    if settings.think_time and settings.population and not log.has_cases:  # in a network, the process stage applies it
+    # In a network, the process stage applies the think time.
+    if settings.think_time and selection.system.pool.population and not log.has_cases:
         scale *= selection.system.idle_sources / estimates.rate.value / settings.think_time
     expected = step(forecast, estimates, period, settings.model_copy(update={"scale": scale}))
     system, demand = selection.system, expected.demand
@@ -201,8 +204,6 @@ def _plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step) -> 
 
 
 def assemble(logs: Logs, period: Grid, outcomes: Sequence[QueuePlan | Failure], settings: Settings) -> Results:
-    from .process import plan_process
-
     queues = tuple(one for one in outcomes if isinstance(one, QueuePlan))
     failures = tuple(one for one in outcomes if isinstance(one, Failure))
     if not queues:
@@ -212,8 +213,10 @@ def assemble(logs: Logs, period: Grid, outcomes: Sequence[QueuePlan | Failure], 
     process = plan_process(logs, queues, settings)
 
     warnings = [*logs.warnings, *(process.warnings if process else ())]
-    if process and process.tables["routing"].size:  # which keeps rare stations as plain delays, and says so
-        rare = {log.name for log in logs.queues if log.rows < FEWEST_ARRIVALS}
+    if process:  # a network keeps rare stations as plain delays, and says so
+        rare = {log.name for log in logs.queues if log.rows < FEWEST_ARRIVALS} & set(
+            process.tables["stations"]["queue"]
+        )
         failures = tuple(failure for failure in failures if failure.name not in rare)
     warnings += [f"{failure.name}: not planned: {failure.reason}." for failure in failures]
     logged = [log.name for log in logs.queues]

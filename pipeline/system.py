@@ -109,13 +109,13 @@ def overridden(pool: Pool, estimates: Estimates, settings: Settings) -> Pool:
     elif places and places.isdigit() and parts["servers"].isdigit() and int(places) > int(parts["servers"]):
         room = int(places) - int(parts["servers"])
     elif places not in (None, "INF"):
-        room = pool.waiting_room
+        room = pool.waiting_room if room is None else room
         if room is None or places.isdigit():
             raise need("the places to wait", "--waiting-room, with K in the model")
     if settings.waiting_room not in (None, room):
         raise InputError(f"--model {settings.model} contradicts --waiting-room {settings.waiting_room}; drop one")
 
-    patience, seen = pool.patience if settings.patience else None, estimates.patience
+    patience, seen = laws.distribution(settings.patience) if settings.patience else None, estimates.patience
     if parts["patience"]:
         if not patience and not seen:
             raise need("the customers' patience", "--patience")
@@ -140,7 +140,7 @@ def _meaningless(target: Target, pool: Pool) -> str | None:
     """Why a target would hold with any number of servers."""
     if target.measure == "p_block" and pool.waiting_room is None:
         return f'"{target}" cannot decide anything, as nobody is blocked where all may wait; give --waiting-room'
-    if target.measure == "p_abandon" and (pool.patience is None or pool.waiting_room == 0):
+    if target.measure == "p_abandon" and pool.patience is None and pool.waiting_room != 0:
         return (
             f'"{target}" cannot decide anything, as the log does not show how long customers will wait; give --patience'
         )

@@ -32,7 +32,7 @@ class Prediction:
 def predict(pools: Sequence[Pool], estimates: Estimates, seed: int) -> list[Prediction]:
     """At the log's own rates and servers: by formula where they are steady, else by simulating each model."""
     capacity, fine = estimates.capacity, estimates.grid
-    rates = estimates.demand.rate(fine)[estimates.exposure > 0]
+    rates = estimates.cycle.rate(fine)[estimates.exposure > 0]
     if capacity.fixed and rates.std() < 0.05 * rates.mean():
         results = (
             pool.performance(estimates.rate.value / idle_sources(estimates, pool), capacity.fixed) for pool in pools
@@ -124,7 +124,7 @@ def judge(
     finding = (
         "The model does not explain the log: it"
         if any(map(close, predictions))
-        else "No candidate explains the log: the best"
+        else "No candidate explains the log: the chosen one"
     )
     return (
         False,

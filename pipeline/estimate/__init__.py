@@ -36,7 +36,7 @@ class Estimates:
     exposure: Floats  # by interval of the tally: the seconds that were open and logged
     status: np.ndarray  # by interval, one of STATUSES
     rate: Estimate  # arrivals a second while open
-    demand: Cycle  # arrivals a second
+    cycle: Cycle  # arrivals a second
     stream: Stream
     scatter: Scatter
     peaks_hidden: bool  # whether the log's arrivals are smoother than the real ones, being starts or only those let in
@@ -86,10 +86,10 @@ def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
     service = measure_service(found, log.services, settings.service)
 
     last_day = int(period.days[-1])
-    demand = fit_cycle(grid, counts, exposure, last_day, demand=True)
-    expected = demand.rate(grid) * exposure
-    status[np.isin(grid.days, demand.unusual) & (exposure > 0)] = "unusual"
-    usual = (status == "open") & (grid.days >= demand.days[0])
+    cycle = fit_cycle(grid, counts, exposure, last_day, demand=True)
+    expected = cycle.rate(grid) * exposure
+    status[np.isin(grid.days, cycle.unusual) & (exposure > 0)] = "unusual"
+    usual = (status == "open") & (grid.days >= cycle.days[0])
     stream = describe_stream(found.recent.arrival, grid, counts, expected * usual, (log.first, log.last), rng)
     chance = 1.0 if np.isnan(stream.cv.value) or abs(stream.cv.value - 1) < 0.1 else stream.cv.value**2
     whole = grid.coarsened(period)
@@ -116,7 +116,7 @@ def estimate(log: QueueLog, period: Grid, settings: Settings) -> Estimates:
         exposure=exposure,
         status=status,
         rate=overall_rate(grid, counts, exposure, expected),
-        demand=demand,
+        cycle=cycle,
         stream=stream,
         scatter=scatter,
         carried=carried if carried > 0.02 else 0.0,

@@ -29,6 +29,10 @@ class Stream:
     batch: tuple[float, ...] | None = None  # the shares of groups of 1, 2, ...
 
     @property
+    def mean_batch(self) -> float:
+        return sum(size * share for size, share in enumerate(self.batch or (1.0,), 1))
+
+    @property
     def law(self) -> Distribution | None:
         """The gaps as measured, with mean 1."""
         if self.gaps or np.isnan(self.cv.value):

@@ -31,9 +31,6 @@ class Estimate:
     def inverse(self) -> "Estimate":
         return Estimate(*(1 / value if value else np.inf for value in (self.value, self.high, self.low)))
 
-    def covers(self, value: float) -> bool:
-        return self.low <= value <= self.high
-
 
 def mean_and_cv(powers: Floats, sample: Floats) -> tuple[Estimate, Estimate]:
     """From the sums of all values to the powers 0 to 4, by the delta method. The sample gives the errors' shape."""

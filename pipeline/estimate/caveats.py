@@ -44,7 +44,7 @@ def doubts(found: "Estimates", service_given: bool) -> Iterator[tuple[str, str]]
 
 
 def warnings(found: "Estimates") -> Iterator[str]:
-    grid, capacity, unusual = found.grid, found.capacity, found.demand.unusual
+    grid, capacity, unusual = found.grid, found.capacity, found.cycle.unusual
     if capacity.unseen:
         yield (
             f"The log probably lacks those who were turned away: there were never more than {capacity.peak:,} in "
@@ -82,9 +82,9 @@ def warnings(found: "Estimates") -> Iterator[str]:
             f"{counted(found.tally.sums['arrivals'][flooded].sum(), 'arrival')} came in a flood on "
             f"{some_days(np.unique(grid.days[flooded]))}. It is taken for an import or a fault, and not planned for."
         )
-    if found.demand.change:
+    if found.cycle.change:
         yield (
-            f"Demand {found.demand.change}, and the forecast carries that on. If it will not last, use --scale, or "
+            f"Demand {found.cycle.change}, and the forecast carries that on. If it will not last, use --scale, or "
             "name passing days with --leave-out."
         )
     lately = grid.days > grid.days[-1] - 14
@@ -123,8 +123,8 @@ def notes(found: "Estimates") -> Iterator[str]:
             f"Nothing is logged for all or part of {some_days(np.unique(found.grid.days[missing]))} when arrivals were "
             "due. That time is treated as missing from the export, not as time with no demand."
         )
-    if len(found.demand.unusual):
-        yield f"The forecast discounts {some_days(found.demand.unusual)} as unusual: holidays, outages or rushes."
+    if len(found.cycle.unusual):
+        yield f"The forecast discounts {some_days(found.cycle.unusual)} as unusual: holidays, outages or rushes."
     if _outside(found) and not found.carried:
         yield f"{counted(_outside(found), 'arrival')} came while the queue was closed. No servers are planned for them."
 

@@ -36,8 +36,8 @@ class Cycle:
         return np.asarray(np.minimum(days - self.days[0], len(self.days) - 1))
 
 
-def flat(rate: float, variance: float = 0.0) -> Cycle:
-    return Cycle(np.zeros(1, int), np.full((1, 1), rate), np.full(1, variance), np.empty(0, int))
+def flat(rate: float) -> Cycle:
+    return Cycle(np.zeros(1, int), np.full((1, 1), rate), np.zeros(1), np.empty(0, int))
 
 
 def fit_cycle(grid: Grid, amount: Floats, exposure: Floats, until: int, *, demand: bool) -> Cycle:

@@ -21,7 +21,6 @@ KNOTS = 14
 @dataclass(frozen=True)
 class Patience:
     mean: Estimate  # as an exponential: all time waited over the number who gave up
-    abandoned: int
     times: Floats  # the Kaplan-Meier curve, with its 95% band; empty for a report
     survival: Floats
     low: Floats
@@ -52,7 +51,7 @@ def measure_patience(tally: Tally) -> Patience | None:
         return None
     low, high = waited / gammaincinv(abandoned + 0.5, np.array([0.975, 0.025]))
     mean = Estimate(float(waited / abandoned), float(low), float(high))
-    return Patience(mean, int(abandoned), *_kaplan_meier(rows.wait[known], gave_up[known]))
+    return Patience(mean, *_kaplan_meier(rows.wait[known], gave_up[known]))
 
 
 def implied_patience(tally: Tally, exposure: Floats, on_duty: Floats, service: float) -> Patience | None:
@@ -73,7 +72,7 @@ def implied_patience(tally: Tally, exposure: Floats, on_duty: Floats, service: f
         return None
     nothing = np.empty(0)
     mean = Estimate(float(brentq(too_many, shortest, longest, rtol=1e-4)))
-    return Patience(mean, int(abandoned), nothing, nothing, nothing, nothing, implied=True)
+    return Patience(mean, nothing, nothing, nothing, nothing, implied=True)
 
 
 def _kaplan_meier(wait: Floats, gave_up: np.ndarray) -> tuple[Floats, Floats, Floats, Floats]:

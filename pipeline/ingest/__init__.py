@@ -15,10 +15,10 @@ import pandas as pd
 
 from ...errors import InputError
 from ..log import Logs
-from ..process.arrivals import with_arrivals
 from ..settings import Settings
 from ..settings.reading import Reading
 from .assemble import assemble
+from .cases import with_arrivals
 from .files import File, find
 from .forms import save_frame
 from .parts import WORK, Entry

@@ -1,7 +1,6 @@
 """Whole processes: cases that pass several stations, and fixed populations."""
 
-from .arrivals import with_arrivals
 from .plan import plan_process
 from .result import ProcessPlan
 
-__all__ = ["ProcessPlan", "plan_process", "with_arrivals"]
+__all__ = ["ProcessPlan", "plan_process"]

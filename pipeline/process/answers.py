@@ -9,9 +9,9 @@ from ...models.units import format_duration
 from ..arrays import Floats
 from ..settings import Settings
 from . import sentences
-from .fit import CLOSE, Fit
+from .fit import CLOSE, Judgement
 from .flow import Flow, Formulas, Solver
-from .questions import Allocator, Outcome, Row, against_population, savings, scenarios, whole
+from .questions import Allocation, Allocator, Row, against_population, savings, scenarios, whole
 
 
 @dataclass
@@ -26,10 +26,10 @@ class Answers:
     met: bool = True
 
 
-def answer(flow: Flow, fit: Fit, settings: Settings) -> Answers:
+def answer(flow: Flow, fit: Judgement, settings: Settings) -> Answers:
     replayable = fit.replay.can_hold(flow)
     solver: Solver = fit.replay if fit.basis == "replay" and replayable else Formulas()
-    allocator, today = Allocator(solver, flow, settings), Outcome.of(solver, flow, flow.servers)
+    allocator, today = Allocator(solver, flow, settings), Allocation.of(solver, flow, flow.servers)
     answers = Answers(savings(solver, today))
     if fit.basis == "replay" and not replayable:
         answers.warnings.append(
@@ -39,7 +39,7 @@ def answer(flow: Flow, fit: Fit, settings: Settings) -> Answers:
     target = settings.end_to_end or min(responses, default=None)
     costs = dict(zip(allocator.names, allocator.costs, strict=True))
 
-    def record(question: str, outcome: Outcome, optimal: bool | None = None, promise: float = np.inf) -> None:
+    def record(question: str, outcome: Allocation, optimal: bool | None = None, promise: float = np.inf) -> None:
         replayed = fit.replay.time(flow, outcome.servers) if replayable else np.nan
         if replayed > promise * (1 + fit.replay_chance):
             answers.warnings.append(
@@ -63,7 +63,7 @@ def answer(flow: Flow, fit: Fit, settings: Settings) -> Answers:
         if isinstance(found, str):
             refuse(f"{goal} cannot be met: {found}.", asked=bool(settings.end_to_end))
         else:
-            outcome = Outcome.of(solver, flow, found.servers)
+            outcome = Allocation.of(solver, flow, found.servers)
             record("target", outcome, found.optimal, target)
             how = "most cheaply by" if np.ptp(allocator.costs) else "by"
             answers.sentences.append(f"{goal} is met {how} {sentences.allocation(outcome, today)}.")
@@ -75,7 +75,7 @@ def answer(flow: Flow, fit: Fit, settings: Settings) -> Answers:
     if isinstance(found := allocator.spread(total), str):
         refuse(f"There is no way to spread {total:,} servers: {found}.", asked=bool(settings.total_servers))
     else:
-        outcome = Outcome.of(solver, flow, found.servers)
+        outcome = Allocation.of(solver, flow, found.servers)
         record("spread", outcome, found.optimal, outcome.time * (1 + CLOSE))
         answers.sentences.append(f"The best spread is {sentences.allocation(outcome, today)}.")
     answers.sentences += sentences.next_server(today, answers.saved)

@@ -7,7 +7,7 @@ import numpy as np
 from ...models.units import format_duration
 from ..arrays import Floats
 from .checks import STEADY, Check, graded
-from .flow import Formulas, Replay
+from .flow import Formulas, Replayer
 from .measure import Measured
 from .result import Trust
 
@@ -15,22 +15,22 @@ CLOSE, ROUGH = 0.1, 0.3  # errors in the waits, as shares of the end-to-end time
 
 
 @dataclass(frozen=True)
-class Fit:
+class Judgement:
     checks: tuple[Check, ...]  # the last is whether the formulas reproduce the waits
     doubts: tuple[Check, ...]  # those that bear on the answers
     chance: float  # by what share an answer may be off, for want of a longer log
     replay_chance: float
     trust: Trust
     basis: str
-    replay: Replay
+    replay: Replayer
     predicted: Floats  # today's waits by the formulas
     replayed: Floats
 
 
-def judge(measured: Measured, checks: list[Check], seed: int) -> Fit:
+def judge(measured: Measured, checks: list[Check], seed: int) -> Judgement:
     flow, formulas = measured.flow, Formulas()
     predicted, replayed = formulas.waits(flow, flow.servers), np.full(len(flow.names), np.nan)
-    replay = Replay(measured.routes, flow, seed)
+    replay = Replayer(measured.routes, flow, seed)
     if replay.can_hold(flow):
         replayed = replay.waits(flow, flow.servers)
 
@@ -72,7 +72,7 @@ def judge(measured: Measured, checks: list[Check], seed: int) -> Fit:
     basis = "replay" if by_replay else "two-moment" if formulas.corrects(flow) else "approximate" if varied else "exact"
     # A replay has only some of a large log's cases, and is that much less sure.
     replay_chance = min(chance / measured.route_share**0.5, CLOSE)
-    return Fit(
+    return Judgement(
         checks=(*checks, fit),
         doubts=tuple(doubts),
         chance=replay_chance if by_replay else chance,

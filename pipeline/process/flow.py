@@ -118,7 +118,7 @@ class Formulas:
 
 
 @dataclass(frozen=True)
-class Replay:
+class Replayer:
     """The log's own cases, with their routes and service times, sent through other servers."""
 
     routes: Routes
@@ -180,4 +180,4 @@ class Replay:
         return replace(cycles, lengths=cycles.lengths.reshape(members, each).sum(axis=1), pause=pause)
 
 
-Solver = Formulas | Replay
+Solver = Formulas | Replayer

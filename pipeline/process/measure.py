@@ -82,7 +82,7 @@ def measure(cases: Cases, settings: Settings) -> Measured:
     block = pd.qcut(steps["arrival"].rank(method="first"), BLOCKS, labels=False)
     # The stretches of a short log are too alike, so the error is at least that of counting its cases.
     noise = max(float(added.groupby(block).mean().sem() * visits.sum()), 1.5 * end_to_end / begins.sum() ** 0.5)
-    fitted = clock.demand.rate(clock.grid)
+    fitted = clock.cycle.rate(clock.grid)
     peak = np.quantile(fitted, 0.9, weights=clock.exposure, method="inverted_cdf")
     peak /= np.average(fitted, weights=clock.exposure)
     routes, route_waits = _latest_routes(steps.assign(service=work, pause=pauses), begins, count)
@@ -160,7 +160,7 @@ def _entry_cv(cases: Cases, station: int, seed: int) -> float:
     if one is None or not entries["wait"].notna().mean() > 0.5:  # starts of service are smoother than arrivals were
         return 1.0
     times, grid = np.sort(entries["arrival"].to_numpy()), one.grid
-    counts, expected = grid.total(grid.index(times)), one.demand.rate(grid) * one.exposure
+    counts, expected = grid.total(grid.index(times)), one.cycle.rate(grid) * one.exposure
     expected *= len(times) / expected.sum()
     stream = describe_stream(
         times, grid, counts, expected, (times[0], times[-1]), random_for(one.name, seed, "entries")

@@ -18,7 +18,7 @@ from . import sentences
 from .answers import Answers, answer
 from .cases import Cases, read_cases
 from .checks import check
-from .fit import Fit, judge
+from .fit import Judgement, judge
 from .flow import Flow
 from .measure import Measured, measure
 from .questions import Row, whole
@@ -135,7 +135,7 @@ def _as_planned(flow: Flow, cases: Cases, settings: Settings) -> Flow:
     return replace(flow, population=settings.population or flow.population)
 
 
-def _stations(cases: Cases, measured: Measured, fit: Fit, saved: Floats, bottleneck: int) -> Iterator[Row]:
+def _stations(cases: Cases, measured: Measured, fit: Judgement, saved: Floats, bottleneck: int) -> Iterator[Row]:
     flow, steps = measured.flow, cases.total()
     for station, name in enumerate(flow.names):
         entries, service = measured.entry_rates[station].times(HOUR), flow.service[station]

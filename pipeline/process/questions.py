@@ -21,7 +21,7 @@ Row = dict[str, object]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Allocation:
     """A process with certain servers."""
 
     flow: Flow
@@ -29,7 +29,7 @@ class Outcome:
     waits: Floats
 
     @classmethod
-    def of(cls, solver: Solver, flow: Flow, servers: Floats) -> "Outcome":
+    def of(cls, solver: Solver, flow: Flow, servers: Floats) -> "Allocation":
         return cls(flow, servers, solver.waits(flow, servers))
 
     @property
@@ -63,7 +63,7 @@ class Scenario:
     words: str
     station: str | None
     factor: float
-    outcome: Outcome
+    outcome: Allocation
 
 
 def whole(servers: float) -> int | None:
@@ -131,7 +131,7 @@ class Allocator:
         return replace(found, servers=self._all(found.servers))
 
 
-def savings(solver: Solver, today: Outcome) -> Floats:
+def savings(solver: Solver, today: Allocation) -> Floats:
     """What one more server at each station takes off the end-to-end time."""
     flow, saved = today.flow, np.full(len(today.servers), np.nan)
     if flow.population or np.nanmax(today.utilization) < 1:
@@ -140,14 +140,14 @@ def savings(solver: Solver, today: Outcome) -> Floats:
     return saved
 
 
-def scenarios(solver: Solver, today: Outcome, settings: Settings) -> Iterator[Scenario]:
+def scenarios(solver: Solver, today: Allocation, settings: Settings) -> Iterator[Scenario]:
     flow = today.flow
     for factor in GROWTH if not flow.population or flow.away else ():
-        grown = Outcome.of(solver, replace(flow, demand=flow.demand * factor), today.servers)
+        grown = Allocation.of(solver, replace(flow, demand=flow.demand * factor), today.servers)
         yield Scenario(f"demand up {factor - 1:.0%}", None, factor, grown)
     busiest = np.argsort(-np.nan_to_num(today.utilization), kind="stable")[: min(flow.staffed.sum(), 12)]
     for name, factor in (settings.faster or {flow.names[station]: FASTER for station in busiest}).items():
-        changed = Outcome.of(solver, flow.with_speed(flow.names.index(name), factor), today.servers)
+        changed = Allocation.of(solver, flow.with_speed(flow.names.index(name), factor), today.servers)
         yield Scenario(f"{name} {abs(factor - 1):.0%} {'faster' if factor >= 1 else 'slower'}", name, factor, changed)
 
 
@@ -156,7 +156,7 @@ def populations(today: int, most: int, points: int) -> Ints:
     return np.union1d(np.linspace(1, most, min(most, points)).round(), today).astype(np.int64)
 
 
-def against_population(solver: Solver, outcome: Outcome) -> Iterator[Row]:
+def against_population(solver: Solver, outcome: Allocation) -> Iterator[Row]:
     flow = outcome.flow
     today = flow.population or 1
     if isinstance(solver, Formulas):

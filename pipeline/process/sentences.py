@@ -10,10 +10,10 @@ from ..calendar import DAY, HOUR
 from ..words import counted, listing
 from .cases import Cases
 from .checks import Check
-from .fit import Fit
+from .fit import Judgement
 from .flow import Flow
 from .measure import Measured
-from .questions import Outcome, Scenario
+from .questions import Allocation, Scenario
 
 
 def per_time(rate: float) -> str:
@@ -29,7 +29,7 @@ def failures(checks: Sequence[Check], verdict: str) -> Iterator[str]:
             yield f"The assumption that {one.assumption[0].lower()}{one.assumption[1:]} {how}. {one.finding}"
 
 
-def unexplained(cases: Cases, measured: Measured, fit: Fit, bottleneck: int) -> Iterator[str]:
+def unexplained(cases: Cases, measured: Measured, fit: Judgement, bottleneck: int) -> Iterator[str]:
     failed = sum(one.verdict == "fails" for one in fit.checks)
     verdict = "No steady-state network explains this log"
     if fit.checks[-1].verdict != "fails":
@@ -52,7 +52,7 @@ def unexplained(cases: Cases, measured: Measured, fit: Fit, bottleneck: int) -> 
         )
 
 
-def standing(measured: Measured, fit: Fit, bottleneck: int) -> Iterator[str]:
+def standing(measured: Measured, fit: Judgement, bottleneck: int) -> Iterator[str]:
     flow = measured.flow
     usage = (flow.loads / flow.servers)[bottleneck]
     yield f"The bottleneck is {flow.names[bottleneck]}, whose load is {usage:.0%} of its capacity."
@@ -83,7 +83,7 @@ def premises(planned: Flow, logged: Flow) -> Iterator[str]:
         yield f"These answers are for {listing([words for words, changed in changes.items() if changed])}."
 
 
-def allocation(outcome: Outcome, today: Outcome) -> str:
+def allocation(outcome: Allocation, today: Allocation) -> str:
     """Such as "11 servers (+1 at doctor, -1 at lab), for 43 min"."""
     staffed = np.flatnonzero(today.flow.staffed)
     changes = {today.flow.names[i]: outcome.servers[i] - today.servers[i] for i in staffed}
@@ -93,7 +93,7 @@ def allocation(outcome: Outcome, today: Outcome) -> str:
     return f"{counted(outcome.total, 'server')} ({placed}), for {format_duration(outcome.time)}"
 
 
-def next_server(today: Outcome, saved: Floats) -> Iterator[str]:
+def next_server(today: Allocation, saved: Floats) -> Iterator[str]:
     if overloaded := _overloaded(today):
         yield f"With today's servers, {overloaded} cannot keep up with demand, so the next must go there."
     elif np.nanmax(saved) > 0.001 * today.time:
@@ -116,7 +116,7 @@ def what_ifs(scenarios: Sequence[Scenario], named: bool) -> Iterator[str]:
         yield f"With {one.words}, {f'{overloaded} cannot keep up' if overloaded else effect}."
 
 
-def _overloaded(outcome: Outcome) -> str:
+def _overloaded(outcome: Allocation) -> str:
     over = (outcome.utilization >= 1) & (not outcome.flow.population)
     return listing([name for name, full in zip(outcome.flow.names, over, strict=True) if full])
 

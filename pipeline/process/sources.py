@@ -62,6 +62,11 @@ def plan_sources(queues: Sequence["QueuePlan"], routing: list[Row]) -> ProcessPl
                 warnings.append(
                     f"{queue.name}: a mean of {format_duration(target)} cannot be met; the least is {best}."
                 )
+        if (think := queue.settings.think_time) and queue.log.has_cases:
+            warnings.append(
+                f"{queue.name}: on a log with cases, --think-time changes the figures against population only. To "
+                f"staff each interval for it, give --scale {logged_away(queue) / think:.3g} in its place."
+            )
         each = f"{queue.name}: each" if len(queues) > 1 else "Each"
         sentences.append(f"{each} of {counted(population, 'member')} calls after {format_duration(sources.away)} away.")
         for question, servers in ((key, round(count)) for key, count in counts.items() if count >= 0.5):

@@ -5,25 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..log import Outcome, QueueLog
+from ..log import Outcome, QueueLog, in_case_order
 
 MAX_STEPS = 1_000_000  # the latest that are read, which bounds the memory
-
-
-def in_case_order(rows: pd.DataFrame) -> pd.DataFrame:
-    """Visits case after case, with their `start` and `end`, and `ready`: when the case's earlier steps were all over.
-
-    A visit with no case is a case of its own.
-    """
-    start = rows["arrival"] + rows["wait"].fillna(0)
-    rows = rows.assign(start=start, end=start + rows["service"].fillna(0))
-    # Rounded to the microsecond, so that a step of no length ties with the next, and its end puts it first.
-    order = np.lexsort((rows["arrival"], *(rows[time].round(6) for time in ("end", "start")), rows["case"]))
-    rows = rows.take(order).reset_index(drop=True)
-    case = rows["case"].to_numpy()
-    first = np.append(True, case[1:] != case[:-1])[: len(case)] | (case == 0)
-    ready = rows["end"].groupby(np.cumsum(first)).cummax().shift().mask(first)
-    return rows.assign(first=first, last=np.roll(first, -1), ready=ready)
 
 
 def read_steps(logs: Sequence[QueueLog]) -> pd.DataFrame:

@@ -162,6 +162,11 @@ def test_what_the_log_cannot_support_is_refused_with_the_fix(options, fix):
         qc.plan(visit_log([60] * 12, 4, "3min"), **{"targets": "80% in 20s"} | options)
 
 
+def test_the_model_can_take_its_room_and_patience_from_the_options():
+    options = {"model": "M/M/c/K+M", "waiting_room": 4, "patience": "3min", "horizon": "1h"}
+    assert set(qc.plan(visit_log([60] * 12, 4, "3min"), **options).staffing.model) == {"M/M/c/K+M"}
+
+
 def test_a_blocking_target_on_a_log_with_no_waiting_means_a_loss_system():
     log = visit_log(70 * DAYS, 100, "5min").drop(columns=["wait_seconds", "outcome"])
     plan = qc.plan(log, targets="blocking <= 1.5%", horizon="1d")

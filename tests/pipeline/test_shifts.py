@@ -23,7 +23,7 @@ def test_the_cover_is_as_cheap_as_exhaustive_search():
     works = np.array([[start <= hour < start + length for hour in range(6)] for start, length, _ in patterns])
     counts = np.array(list(itertools.product(range(4), repeat=len(patterns))))
     cheapest = (counts @ [cost for *_, cost in patterns])[(counts @ works >= needed).all(1)].min()
-    assert covered(needed, [{"length": "2h", "cost": 2.5}, "4h"]).cost == cheapest
+    assert covered(needed, [{"length": "2h", "cost": 2.5}, "4h"]).shifts.cost.sum() == cheapest
 
 
 def test_the_published_shifts_add_up_to_the_published_coverage(office):

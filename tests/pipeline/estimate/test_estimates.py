@@ -46,7 +46,7 @@ def test_the_intervals_cover_the_truth_about_as_often_as_they_say(hours, gaps, s
     for seed in range(60):
         found = estimated(visit_log([60] * hours, 3, service, gaps=gaps, patience="4min", seed=seed))
         bounds = [found.rate, found.stream.cv, found.service.mean, found.service.cv, found.patience.mean]
-        covered.append([bound.covers(value) for bound, value in zip(bounds, truth, strict=True)])
+        covered.append([bound.low <= value <= bound.high for bound, value in zip(bounds, truth, strict=True)])
     assert np.mean(covered, axis=0).min() >= 0.85
     assert 0.91 <= np.mean(covered) <= 0.985
 

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from queuecast.data.processes import CLINIC, open_log
-from queuecast.pipeline.ingest import ingest
+from queuecast.pipeline.ingest import cases, ingest
 from queuecast.pipeline.log import VISITS
-from queuecast.pipeline.process import arrivals
 from queuecast.pipeline.settings import Settings
 
 
@@ -16,7 +15,7 @@ def rows(logs):
 
 @pytest.mark.parametrize("at_once", [1_000_000, 700])
 def test_arrivals_are_the_ends_of_previous_steps(tmp_path, monkeypatch, at_once):
-    monkeypatch.setattr(arrivals, "ROWS_AT_ONCE", at_once)
+    monkeypatch.setattr(cases, "ROWS_AT_ONCE", at_once)
     log = open_log(CLINIC, [20] * 40)
     true = rows(ingest([log], Settings(), tmp_path / "true"))
     logs = ingest([log.drop(columns="arrival")], Settings(), tmp_path / "filled")

@@ -7,13 +7,11 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..log import VISITS, Logs, Outcome
-from .steps import in_case_order
+from ..log import VISITS, Logs, Outcome, in_case_order
 
 ROWS_AT_ONCE = 1_000_000
 ASSUMPTION = (
@@ -21,28 +19,23 @@ ASSUMPTION = (
     "time on the way, and the wait before its first step is unknown."
 )
 
-Piece: TypeAlias = pd.DataFrame | Path
 
-
-def with_arrivals(logs: Logs, folder: Path | None = None) -> Logs:
-    """The logs with arrivals and waits filled in. The new rows are kept under `folder`, or else in memory."""
+def with_arrivals(logs: Logs, folder: Path) -> Logs:
+    """The logs with arrivals and waits filled in. The new rows are kept under `folder`."""
     linked = [log for log in logs.queues if log.has_cases]
     if not any(log.arrival_is_start for log in linked):
         return logs
-    if folder is not None:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="arrivals-", dir=folder)).resolve()
+    folder.mkdir(parents=True, exist_ok=True)
+    folder = Path(tempfile.mkdtemp(prefix="arrivals-", dir=folder)).resolve()
     numbers = count()
 
-    def put(rows: pd.DataFrame) -> Piece:
-        if folder is None:
-            return rows
+    def put(rows: pd.DataFrame) -> Path:
         rows.to_parquet(path := folder / f"{next(numbers)}.parquet", index=False)
         return path
 
     # First by case, so that each case is whole in memory; then by queue and time again.
     groups = sum(log.rows for log in linked) // ROWS_AT_ONCE + 1
-    by_case: dict[int, list[Piece]] = defaultdict(list)
+    by_case: dict[int, list[Path]] = defaultdict(list)
     edges: list[list[float]] = [[] for _ in linked]
     for station, log in enumerate(linked):
         for chunk in log.chunks():
@@ -50,7 +43,7 @@ def with_arrivals(logs: Logs, folder: Path | None = None) -> Logs:
             for group, rows in chunk.assign(station=station).groupby(chunk["case"].to_numpy() // 2 % groups):
                 by_case[group].append(put(rows))
 
-    by_time: list[dict[int, list[Piece]]] = [defaultdict(list) for _ in linked]
+    by_time: list[dict[int, list[Path]]] = [defaultdict(list) for _ in linked]
     times: list[list[float]] = [[] for _ in linked]
     changed = set()
     for pieces in by_case.values():
@@ -61,8 +54,7 @@ def with_arrivals(logs: Logs, folder: Path | None = None) -> Logs:
                 for period, part in rows.groupby(np.searchsorted(edges[station][1:], rows["arrival"], "right")):
                     by_time[station][period].append(put(part[list(VISITS)]))
         for piece in pieces:
-            if isinstance(piece, Path):
-                piece.unlink()
+            piece.unlink()
 
     new = {
         linked[station].name: replace(
@@ -88,11 +80,10 @@ def _retimed(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _joined(pieces: Sequence[Piece]) -> pd.DataFrame:
-    frames = [pd.read_parquet(piece) if isinstance(piece, Path) else piece for piece in pieces]
-    return pd.concat(frames, ignore_index=True)
+def _joined(pieces: Sequence[Path]) -> pd.DataFrame:
+    return pd.concat(map(pd.read_parquet, pieces), ignore_index=True)
 
 
-def _chunks(periods: Sequence[Sequence[Piece]]) -> Iterator[pd.DataFrame]:
+def _chunks(periods: Sequence[Sequence[Path]]) -> Iterator[pd.DataFrame]:
     for pieces in periods:
         yield _joined(pieces).sort_values(["arrival", "wait", "case"], ignore_index=True)
