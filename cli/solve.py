@@ -85,7 +85,7 @@ def solve(
     from ..models.design import answer, fractional_servers
     from ..models.sizing import read_targets, with_shrinkage
 
-    units = _Units(" ".join(text for text in timed.values() if text))
+    units = _Units("; ".join(text for text in timed.values() if text))
     if server_cost is None and (wait_cost or loss_cost):
         raise InputError("--wait-cost and --loss-cost are weighed against a server's: give --server-cost too")
     costs = None if server_cost is None else (server_cost / units.hour, wait_cost / units.hour, loss_cost)
@@ -183,7 +183,7 @@ def _network(path: Path, as_json: bool) -> None:
         return _print_json(summary)
 
     timed = ("arrival_rate", "service", "service_rate")
-    units = _Units(" ".join(str(part.get(key, "")) for part in (table, *table["station"]) for key in timed))
+    units = _Units("; ".join(str(part.get(key, "")) for part in (table, *table["station"]) for key in timed))
     writers: dict[str, Callable[[Any], str]] = {
         "name": lambda name: name.replace("\n", "\\n"),
         "throughput": units.rate,

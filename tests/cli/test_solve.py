@@ -111,3 +111,13 @@ def test_bad_input(command, arguments, message):
     result = command("solve", *arguments)
     assert (result.status, result.out) == (2, "")
     assert message in result.err
+
+
+def test_a_law_after_a_plain_number_is_not_its_unit(answer, command):
+    costs = ("M/M/c/c", "--arrival-rate", 360, "--server-cost", 20, "--loss-cost", 5, "--service")
+    assert answer(*costs, "exponential(mean=0.05)")["servers"] == answer(*costs, "0.05")["servers"] == 24
+    tables = []
+    for service in ("0.05", '"exponential(mean=0.05)"'):
+        Path("desk.toml").write_text(f'[[station]]\nname = "desk"\narrival_rate = 6\nservice = {service}\n')
+        tables.append(command("solve", "desk.toml").out)
+    assert tables[0] == tables[1] != ""
