@@ -1,6 +1,5 @@
 """What an analyst checks: the estimates, the candidates, the data, and the options that make the run again."""
 
-import json
 import math
 import re
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from ..pipeline.estimate.bounds import Estimate
 from ..pipeline.log import Logs
 from ..pipeline.settings import Settings
 from ..pipeline.settings.running import Running
+from ..pipeline.settings.write import toml_pairs, toml_value
 from ..pipeline.stages import QueuePlan
 from ..pipeline.words import counted
 from . import formats
@@ -88,13 +88,12 @@ def rows_used(run: dict[str, Any]) -> str:
 
 
 def set_aside(logs: Logs) -> Table | None:
-    """The commonest kinds of reason, each by its first row."""
+    """The commonest reasons, each with its first row."""
     if logs.set_aside.empty:
         return None
     rows = logs.set_aside
-    kinds = rows["reason"].astype(str).str.replace(r"'.*'|\".*\"|-?\d[\d.,:]*( (ms|s|min|h|d)\b)?", "", regex=True)
-    firsts = rows.assign(kind=kinds).drop_duplicates("kind").set_index("kind")
-    shown = firsts.join(kinds.value_counts().rename("size")).nlargest(MOST_ROWS, "size")
+    sizes = rows["reason"].value_counts().rename("size")
+    shown = rows.drop_duplicates("reason").join(sizes, on="reason").nlargest(MOST_ROWS, "size")
     named: dict[str, list[Cell | str]] = {
         "Reason, for the first such row": [
             Cell(row.reason, f"{row.file}, line {row.line:,}") for row in shown.itertuples()
@@ -137,25 +136,16 @@ def config(given: dict[str, Any]) -> str:
     usual, idle = Settings.model_validate({}).model_dump(mode="json"), Running.model_fields.keys() - {"logs"}
     options = {key: value for key, value in given.items() if value != usual.get(key) and key not in idle}
     queues = options.pop("queues", {})
-    lines = _pairs(options)
+    lines = toml_pairs(_spelt(options))
     for name, own in queues.items():
-        lines += ["", f"[queues.{_toml(name)}]", *_pairs(own)]
+        lines += ["", f"[queues.{toml_value(name)}]", *toml_pairs(_spelt(own))]
     return "\n".join(lines).strip()
 
 
-def _pairs(table: dict[str, Any]) -> list[str]:
-    lines = []
-    for key, value in table.items():
-        if value is not None:
-            value = spell_duration(value) if key in _DURATIONS and isinstance(value, float) else value
-            lines.append(f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}")
-    return lines
-
-
-def _toml(value: Any) -> str:
+def _spelt(value: Any, key: str = "") -> Any:
+    """With its durations as people write them."""
     if isinstance(value, dict):
-        return f"{{ {', '.join(_pairs(value))} }}"
+        return {name: _spelt(item, name) for name, item in value.items()}
     if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    text = json.dumps(value, ensure_ascii=False)
-    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
+        return list(map(_spelt, value))
+    return spell_duration(value) if key in _DURATIONS and isinstance(value, float) else value

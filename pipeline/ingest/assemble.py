@@ -128,12 +128,41 @@ def _zone(tables: list[Held], reading: Reading, account: Account) -> str | None:
     return zone
 
 
+def _input(number: int, part: Part) -> Input:
+    return Input(number, part.holds, tuple(part.blocks), "queue" in part.columns)
+
+
+def _with_own_queues_apart(folder: Path, tables: list[Held]) -> tuple[list[Held], list[Held]]:
+    """The tables, cut where they have queues that no log of arrivals names; and those pieces, which stand alone."""
+    arrivals = [_input(n, table.part) for n, table in enumerate(tables) if table.part.holds == "arrivals"]
+    if not arrivals or not all("queue" in tables[source.number].part.columns for source in arrivals):
+        return tables, []
+    named = {block.queue.casefold() for source in arrivals for block in source.blocks}
+    pieces, own = [], []
+    for number, table in enumerate(tables):
+        part = table.part
+        others = [block for block in part.blocks if block.queue.casefold() not in named and "queue" in part.columns]
+        if others and (
+            (part.holds == "visits" and part.may_be_joined)
+            or (part.holds == "starts" and not share_ids(folder, arrivals, [_input(number, part)]))
+        ):
+            own.append(replace(table, part=replace(part, blocks=others)))
+            pieces.append(own[-1])
+            if shared := [block for block in part.blocks if block.queue.casefold() in named]:
+                pieces.append(replace(table, part=replace(part, blocks=shared)))
+        else:
+            pieces.append(table)
+    return pieces, own
+
+
 def _joined(folder: Path, tables: list[Held], reading: Reading, account: Account) -> tuple[list[Held], list[Held]]:
     """The tables whose rows are whole visits or periods, and those that only lend service times."""
+    tables, own = _with_own_queues_apart(folder, tables)
 
     def inputs(*holds: str) -> list[Input]:
-        found = [(n, table.part) for n, table in enumerate(tables) if table.part.holds in holds]
-        return [Input(n, part.holds, tuple(part.blocks), "queue" in part.columns) for n, part in found]
+        return [
+            _input(n, table.part) for n, table in enumerate(tables) if table.part.holds in holds and table not in own
+        ]
 
     arrivals, services = inputs("arrivals"), inputs("starts", "services")
     for source in inputs("visits") if arrivals else ():

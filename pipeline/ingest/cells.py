@@ -1,6 +1,8 @@
 """Whole columns of text at a time: their shapes, their labels and their hashes."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -140,3 +142,20 @@ def hashes(cells: pa.Array) -> Array:
         rows = np.flatnonzero(lengths > done)
         state[rows] = mix(state[rows], eights[starts[rows] + done] & _MASKS[np.minimum(lengths[rows] - done, 8)])
     return state
+
+
+@cache
+def _hashes_of_nothing() -> Array:
+    """Of every word for an empty cell, in every mix of cases."""
+    spelt = ["".join(letters) for word in EMPTY for letters in product(*({c, c.upper()} for c in word))]
+    return hashes(pa.array(spelt, pa.string()))
+
+
+def identities(cells: pa.Array) -> Array:
+    """Hashes of ids, with 0 for NULL, N/A and the like. To look among the hashes is far quicker than among the text."""
+    found, nothing = hashes(cells), _hashes_of_nothing()
+    endings = np.zeros(1 << 16, bool)
+    endings[nothing.astype(np.uint16)] = True
+    suspects = np.flatnonzero(endings.take(found.astype(np.uint16)))
+    found[suspects[np.isin(found[suspects], nothing)]] = 0
+    return found

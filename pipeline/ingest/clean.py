@@ -5,8 +5,9 @@ from unicodedata import normalize
 import numpy as np
 import pyarrow as pa
 
+from ..calendar import DAY
 from . import words
-from .cells import EMPTY, Array, hashes, is_empty, labels, mix
+from .cells import EMPTY, Array, hashes, identities, labels, mix
 from .layout import EVENTS, REPORT
 from .ledger import Ledger, first
 from .moments import moments
@@ -14,7 +15,6 @@ from .names import among
 from .outcomes import Code, outcomes, written
 from .rows import Rows
 from .table import NOT_DATA
-from .times import DAY
 
 ONE_QUEUE, NO_QUEUE = "all", "(no queue)"
 LONGEST = 10 * 365 * DAY
@@ -44,7 +44,7 @@ def _names(ledger: Ledger) -> Rows:
     rows = {}
     for role in ("id", "case"):
         if ledger.layout.has(role):
-            rows[role] = hashes(ledger.cells_of(role))
+            rows[role] = identities(ledger.cells_of(role))
     if ledger.layout.has("server"):
         codes, values = labels(ledger.cells_of("server"))
         nobody = [value.lower() in EMPTY or (value != "0" and among(value, words.NOBODY)) for value in values]
@@ -58,9 +58,9 @@ def _events(ledger: Ledger) -> Rows:
     time = moments(ledger)["time"]
     rows = {"arrival": time, "outcome": written(ledger, "event"), **_names(ledger)}
     ledger.set_aside(np.isnan(time), "the time is missing")
-    ledger.set_aside(is_empty(ledger.cells_of("id" if "id" in rows else "case")), "the event has no id")
+    ledger.set_aside(rows["id" if "id" in rows else "case"] == 0, "the event has no id")
     if "id" not in rows or ("case" in rows and "id" not in ledger.reading.columns):
-        rows["id"] = mix(rows["case"])
+        rows["id"] = np.where(rows["case"] == 0, rows.get("id", 0), mix(rows["case"]))
     return rows
 
 

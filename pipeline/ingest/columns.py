@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...models.units import format_duration
+from ..calendar import DAY
 from . import amounts, times, words
 from .cells import Array, cast, is_empty, is_number, labels, shapes, text
 from .names import among, stated_unit, tokens
-from .times import DAY, Stamps
+from .times import Stamps
 
 _RANGE = r"^(.*?\d:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?) ?(?:-|–|to) ?(?:\S+ )?\d\d?:\d\d.*$"
 _SERIAL_1970 = 25569
@@ -46,9 +47,9 @@ class Column:
     def first_of_range(self, cells: pa.Array) -> pa.Array:
         return pc.replace_substring_regex(cells, _RANGE, r"\1") if self.ranged else cells
 
-    def stamps(self, cells: pa.Array, order: str) -> Stamps:
+    def stamps(self, cells: pa.Array, order: str, zone: str | None = None) -> Stamps:
         if self.kind in ("moment", "day", "clock"):
-            return times.stamps(self.first_of_range(cells), order, dated=self.kind != "clock")
+            return times.stamps(self.first_of_range(cells), order, dated=self.kind != "clock", zone=zone)
         value = amounts.amounts(cells, 1.0, self.decimal)
         if self.kind == "serial":  # a float of days is good to a microsecond or so, and less once printed
             return Stamps(np.round((value - _SERIAL_1970) * DAY / self.unit) * self.unit)

@@ -1,6 +1,5 @@
 """How logs were understood: as plain data, and as a config to start from."""
 
-import json
 import os
 import tempfile
 from collections import Counter
@@ -15,6 +14,7 @@ from ...errors import InputError
 from ..log import Logs, Outcome, QueueLog
 from ..settings import Settings
 from ..settings.reading import MEANINGS, Reading
+from ..settings.write import toml_value
 from . import Progress, ingest
 from .read import BadRowsError
 
@@ -96,18 +96,6 @@ def _problems(logs: Logs) -> list[dict[str, Any]]:
     return sorted(found, key=lambda problem: -problem["rows"])
 
 
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return (
-            "{ "
-            + ", ".join(f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items() if item is not None)
-            + " }"
-        )
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
 def _comment(text: str) -> str:
     return "# " + "".join(letter if letter.isprintable() else " " for letter in text)
 
@@ -116,27 +104,31 @@ def write_config(found: dict[str, Any], settings: Settings, path: Path) -> None:
     """A config that reads the logs as they were just read, with the usual next options as comments."""
     given = settings.model_dump(mode="json", exclude_defaults=True, exclude={"logs", "columns", "outcomes"})
     logs = [log if Path(log).is_absolute() else os.path.relpath(log, path.parent) for log in settings.logs]
-    lines = ["# Options for queuecast. A flag overrides the key of the same name.", "", f"logs = {_toml(logs)}"]
+    lines = ["# Options for queuecast. A flag overrides the key of the same name.", "", f"logs = {toml_value(logs)}"]
     for key in dict.fromkeys([*_EXAMPLES, *given]):
         lines += ["", _comment(Settings.model_fields[key].description or "")]
-        lines.append(f"{key} = {_toml(given[key])}" if key in given else f"# {key} = {_EXAMPLES[key]}")
+        lines.append(f"{key} = {toml_value(given[key])}" if key in given else f"# {key} = {_EXAMPLES[key]}")
 
     sources = [source for source in found["sources"] if source["columns"]]
     lines += ["", "# The column that plays each role. Join columns that add up with ' + '; \"\" turns a role off."]
     lines += [_comment("Not used: " + ", ".join(sources[0]["unused"]))] if sources[0]["unused"] else []
     lines.append("[columns]")
-    lines += [f"{role} = {_toml(name)}" for role, name in settings.columns.items()]
+    lines += [f"{role} = {toml_value(name)}" for role, name in settings.columns.items()]
     for role, name in {role: name for source in sources[::-1] for role, name in source["columns"].items()}.items():
         if role not in settings.columns:
             # Where files differ, detection goes on deciding for each.
             shared = all(source["columns"].get(role) == name for source in sources)
             form = next((f"  {_comment(s['formats'][role])}" for s in sources if role in s["formats"]), "")
-            lines.append(f"{'' if shared else '# '}{role} = {_toml(name)}{form}")
+            lines.append(f"{'' if shared else '# '}{role} = {toml_value(name)}{form}")
 
     meanings = {value: meaning for source in sources for value, meaning in source["meanings"].items()}
     lines += ["", _comment(Reading.model_fields["outcomes"].description or ""), "[outcomes]"]
-    lines += [f"{_toml(value)} = {_toml(meaning)}" for value, meaning in settings.outcomes.items()]
-    lines += [f"# {_toml(v)} = {_toml(m)}" for v, m in meanings.items() if m in MEANINGS and v not in settings.outcomes]
+    lines += [f"{toml_value(value)} = {toml_value(meaning)}" for value, meaning in settings.outcomes.items()]
+    lines += [
+        f"# {toml_value(v)} = {toml_value(m)}"
+        for v, m in meanings.items()
+        if m in MEANINGS and v not in settings.outcomes
+    ]
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write("\n".join(lines) + "\n")

@@ -9,7 +9,7 @@ from .clean import clean
 from .columns import Column
 from .layout import Layout
 from .ledger import Ledger
-from .names import key, mentions, outcome_of
+from .names import may_be_shown, meaning_given, mentions, outcome_of
 from .roles import Roles
 from .rows import Rows, take
 from .table import Batch
@@ -43,8 +43,8 @@ def _outcomes(layout: Layout, sample: Batch, roles: Roles) -> None:
     """Settle "lost" by whether such rows waited, and a column of wrap-up codes by whether its rows were served."""
     column = layout.roles["outcome"][0]
     codes, values = labels(sample.cells[column.name])
-    mapped = set(map(key, layout.reading.outcomes))
-    meanings = np.array(["given" if key(v) in mapped or not v or column.flag else outcome_of(v) for v in values])
+    given = layout.reading.outcomes
+    meanings = np.array(["given" if meaning_given(v, given) or not v or column.flag else outcome_of(v) for v in values])
     unknown = [at for at, meaning in enumerate(meanings) if meaning is None]
     layout.lost, layout.served_words = "abandoned", {values[at] for at in unknown}
     rows = clean(Ledger(layout, sample))
@@ -52,7 +52,7 @@ def _outcomes(layout: Layout, sample: Batch, roles: Roles) -> None:
     layout.served_words = set()
     if roles.has("service", "start") and np.isin(codes, unknown).mean() > layout.reading.max_bad_rows:
         layout.served_words = {values[at] for at in unknown if np.mean(rows["service"][codes == at] > 0) >= 0.95}
-    if shown := [word for word in sorted(layout.served_words) if sum(map(str.isdigit, word)) < 6][:5]:
+    if shown := [word for word in sorted(layout.served_words) if may_be_shown(word)][:5]:
         layout.warnings.append(
             f"outcomes such as {', '.join(map(repr, shown))} are unknown, and were taken as served because their rows "
             f'show a service; to say otherwise, give --outcome "{shown[0]}=abandoned"'

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..calendar import DAY
 from ..log import Outcome
 from .cells import Array, mix
 from .clean import NO_QUEUE, ONE_QUEUE
@@ -15,7 +16,6 @@ from .outcomes import Code
 from .parts import WORK, Block, by_date, is_sparse, write_blocks
 from .repeats import Share, combined
 from .rows import Rows, Sorter, concat, in_order, size, take
-from .times import DAY
 
 _BUCKET = 1_000_000  # rows joined at once
 _NO_TIME = 1e12  # sorts a service with no time after its arrival

@@ -7,6 +7,8 @@ from .columns import Column
 from .times import ORDERS
 
 VISITS, EVENTS, REPORT = "visit log", "event log", "interval report"
+# Stores keep this sentence, and know by it that a renamed file must be read again.
+DATE_FROM_NAME = "The log gives times of day alone, so each file's date was taken from its name."
 
 
 @dataclass

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ..calendar import DAY
 from . import zones
 from .cells import Array, unreadable
 from .columns import Column
 from .ledger import Ledger, first
-from .times import DAY, Stamps
+from .times import Stamps
 
 TWICE = "fell in the hour that comes twice when clocks go back, and were placed by their order and their other times"
 
@@ -41,7 +42,7 @@ def moments(ledger: Ledger) -> dict[str, Array]:
 
 def _read_time(ledger: Ledger, role: str, column: Column, *, leads: bool) -> tuple[Array, Array | None]:
     cells = ledger.cells[column.name]
-    wall, offset = column.stamps(cells, ledger.layout.date_order or "dmy")
+    wall, offset = column.stamps(cells, ledger.layout.date_order or "dmy", ledger.reading.timezone)
     if leads:
         ledger.not_data(np.isnan(wall), column)
     ledger.set_aside(unreadable(cells, wall), f"the {role} is not a date or time that exists", column)

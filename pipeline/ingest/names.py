@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from functools import lru_cache
 
 from ...models.units import parse_duration
@@ -25,6 +26,24 @@ def tokens(text: str) -> tuple[str, ...]:
 
 def key(text: str) -> str:
     return "".join(tokens(text))
+
+
+@lru_cache(maxsize=4096)
+def value_key(value: str) -> str:
+    """As `key`, but a number keeps its sign and its point: -1 is not 1, and 1.0 is 1 and not 10."""
+    if number := re.fullmatch(r"(?:\+|([-−]))?(\d+)(?:\.(\d+))?", value.strip()[:200]):
+        return f"{'-' * bool(number[1])}{number[2]}.{number[3] or ''}".rstrip("0").rstrip(".")
+    return key(value) or value
+
+
+def meaning_given(value: str, outcomes: Mapping[str, str]) -> str | None:
+    """What the user said that this outcome or event means."""
+    return next((outcomes[given] for given in reversed([*outcomes]) if value_key(given) == value_key(value)), None)
+
+
+def may_be_shown(value: str) -> bool:
+    """A value that looks like somebody's number or address is never repeated."""
+    return sum(map(str.isdigit, value)) < 6 and "@" not in value
 
 
 def phrases(listing: str) -> list[str]:

@@ -9,7 +9,7 @@ from . import words
 from .cells import EMPTY, Array, labels
 from .columns import Column
 from .ledger import Ledger
-from .names import among, event_of, key, mentions, outcome_of
+from .names import among, event_of, may_be_shown, meaning_given, mentions, outcome_of
 
 NO_OUTCOME = "show no service and no outcome, and were taken as abandoned; an outcome column would settle it"
 NOT_ARRIVALS = "had an outcome such as no-show or spam, and were skipped; --outcome VALUE=served keeps them"
@@ -30,8 +30,8 @@ class Code(IntEnum):
     UNKNOWN = 9
 
 
-def _code(ledger: Ledger, role: str, column: Column, value: str, mapped: dict[str, str]) -> Code:
-    meaning = mapped.get(key(value) or value)
+def _code(ledger: Ledger, role: str, column: Column, value: str) -> Code:
+    meaning = meaning_given(value, ledger.reading.outcomes)
     if not meaning and value.lower() in EMPTY:
         meaning = "either" if role == "outcome" else None
     elif not meaning and column.flag and among(value, f"{words.YES}, {words.NO}"):
@@ -48,20 +48,20 @@ def _code(ledger: Ledger, role: str, column: Column, value: str, mapped: dict[st
 
 def written(ledger: Ledger, role: str) -> Array:
     """Each row's outcome or event, as the log names it."""
-    mapped = {key(value) or value: meaning for value, meaning in ledger.reading.outcomes.items()}
     result = np.full(ledger.size, Code.EITHER, np.int8)
     for column in ledger.layout.roles.get(role, ()):
         rows, values = labels(ledger.cells[column.name])
-        meanings = [_code(ledger, role, column, value, mapped) for value in values]
+        meanings = [_code(ledger, role, column, value) for value in values]
         codes, counts = np.array(meanings, np.int8)[rows], np.bincount(rows[ledger.used], minlength=len(values))
         for at in np.flatnonzero(counts)[:100]:
             if meanings[at] == Code.UNKNOWN:
                 ledger.found.unknown[values[at][:40]] += int(counts[at])
-            elif values[at] and not column.flag and not any(map(str.isdigit, values[at][3:])):
+            elif values[at] and may_be_shown(values[at]) and not (column.flag or any(map(str.isdigit, values[at][3:]))):
                 ledger.found.meanings[values[at]] = meanings[at].name.lower()
         ledger.set_aside(codes == Code.UNKNOWN, f"the {role} is unknown", column)
         if Code.SKIP in meanings:
-            expected = np.array([key(value) in mapped or role == "event" for value in values], bool)[rows]
+            given = [meaning_given(value, ledger.reading.outcomes) for value in values]
+            expected = np.array([role == "event" or bool(meaning) for meaning in given], bool)[rows]
             ledger.skip((codes == Code.SKIP) & expected)
             ledger.skip(codes == Code.SKIP, NOT_ARRIVALS)
         # With several columns, being turned away outranks giving up, which outranks being served.

@@ -15,9 +15,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..calendar import DAY
 from .cells import Array, numpy
 from .rows import CHUNK, Rows, concat, size, take
-from .times import DAY
 
 WORK = "_work"  # the folder for what the current run is writing, and for what it derives
 OUR_FILE = re.compile(r"[0-9a-f]{16}\.parquet")

@@ -85,7 +85,8 @@ def queue_logs(
             queue = replace(queue, arrival_is_start=True, assumptions=assumptions + said)
         if any("case" in part.columns for part in parts):
             with_cases.append(queue)
-        queues.append(_with_services(queue, folder, lent) if lent else queue)
+        borrows = lent and any(part.holds == "arrivals" for part in parts)
+        queues.append(_with_services(queue, folder, lent) if borrows else queue)
     account.used += sum(table.part.rows for table in lent)
     process = {queue.name for queue in with_cases} if _is_process(with_cases) else set()
     return tuple(sorted((replace(q, has_cases=q.name in process) for q in queues), key=lambda queue: queue.name))

@@ -14,6 +14,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
+from ...models.units import format_share
+from ..calendar import DAY
 from ..settings.reading import Reading
 from .cells import Array
 from .clean import clean, queues_of
@@ -21,10 +23,11 @@ from .files import File
 from .forms import path_columns, tables
 from .layout import EVENTS, REPORT, Layout
 from .ledger import Findings, Ledger
+from .names import may_be_shown
 from .parts import WORK, Entry, Part, write_faults
 from .rows import Rows, Sorter, size, take
 from .table import NOT_DATA, UNFINISHED, Batch, NotALogError, Table
-from .times import DAY, DateEvidence
+from .times import DateEvidence
 from .understand import OpenDatesError, understand
 from .write import in_threads, write_rows
 
@@ -101,7 +104,7 @@ def _read_table(table: Table, job: Job) -> Part:
         if any(reason not in (UNFINISHED, NOT_DATA) for _, reason in table.sample.faults):
             line, reason = table.sample.faults[0]
             raise NotALogError(f"{table.name}, line {line}: {reason}, as in every row; check that this is a log")
-        return Part(name, "empty", "visits", warnings=["there are no rows"])
+        return Part(name, "empty", "visits", is_provisional=table.is_growing, warnings=["there are no rows"])
     layout, absent = understand(table, job.reading, job.date_order)
     if absent and job.alone and not name:
         raise InputError(f"{table.name} {next(iter(absent.values()))}")
@@ -128,7 +131,7 @@ def _read_table(table: Table, job: Job) -> Part:
                     'the limit; name another with --column "queue=NAME", or none with --column queue='
                 )
             if found.read > 200_000:
-                _judge(table.name, found, max(0.5, job.reading.max_bad_rows))
+                _judge(table.name, found, job.reading.max_bad_rows, so_far=True)
             if size(rows):
                 day = np.floor(rows["arrival"] / DAY).astype(np.int64)
                 counts = np.bincount(day - day.min())
@@ -150,8 +153,7 @@ def _unknown_advice(found: Findings) -> str:
     choices = (
         "enqueue, start, end, abandoned, blocked or skip" if role == "event" else "served, abandoned, blocked or skip"
     )
-    # A value that looks like somebody's number or address is not repeated.
-    values = [value for value in values if sum(map(str.isdigit, value)) < 6 and "@" not in value] or ["VALUE"]
+    values = [value for value in values if may_be_shown(value)] or ["VALUE"]
     return (
         f"the {role} {', '.join(map(repr, values))} is unknown; "
         f'say what it means ({choices}) with --outcome "{values[0]}={example}"'
@@ -159,18 +161,19 @@ def _unknown_advice(found: Findings) -> str:
     )
 
 
-def _judge(name: str, found: Findings, limit: float) -> None:
+def _judge(name: str, found: Findings, limit: float, *, so_far: bool = False) -> None:
     """Stop where so many rows are bad that the rest cannot be trusted. A few bad rows never stop a short file."""
     counts = found.counts()
     del counts[NOT_DATA], counts[UNFINISHED]
     bad, tried = counts.total(), found.read - found.skipped
-    if not bad or (bad < tried and bad <= max(limit * tried, min(3, tried / 2) if limit else 0)):
+    share = max(0.5, limit) if so_far else limit  # the rest of the file may make up for a bad start
+    if not bad or (bad < tried and bad <= max(share * tried, min(3, tried / 2) if limit else 0)):
         return
     reason = counts.most_common(1)[0][0]
     cause = reason + (f" ({found.examples[reason]!r})" if reason in found.examples else "")
     fix = "; see `queuecast inspect`, and correct the columns (--column, --date-order, --unit, --missing)"
     raise BadRowsError(
-        f"{name}: {bad:,} of {tried:,} rows cannot be used, which is over --max-bad-rows {limit:.0%}. "
+        f"{name}: {bad:,} of {tried:,} rows cannot be used, which is over --max-bad-rows {format_share(limit)}. "
         f"Most often, as on line {found.faults[reason][0][0]}, "
         + (_unknown_advice(found) if reason.endswith("is unknown") else cause + fix)
     )

@@ -105,8 +105,12 @@ def _found_in(rows: Rows, others: Rows, *, instant: bool) -> Array:
         if 2 * by_id.sum() >= fewer or not detailed or fewer < 10:
             return by_id
     equal = matched(rows, others, values)
-    if "offered" in values:  # the last period of an export may have been cut short
-        same_log = 2 * equal.sum() >= fewer or instant
-        return np.isin(rows["arrival"], others["arrival"]) & same_log
+    if "offered" in values:
+        # Any two sites agree while they are closed, and the last period of an export may have been cut short.
+        last = max(rows["arrival"].max(), others["arrival"].max())
+        mine, theirs = ((side["offered"] > 0) & (side["arrival"] < last) for side in (rows, others))
+        agreed = np.sum(equal & mine)
+        same_log = 2 * agreed >= max(1, min(mine.sum(), theirs.sum())) or not (mine.any() or theirs.any())
+        return np.asarray(np.isin(rows["arrival"], others["arrival"]) & same_log)
     same_log = 2 * equal.sum() >= fewer if detailed else equal.sum() >= 0.99 * fewer and not instant
     return np.asarray(equal & same_log | (by_id if both_tell("id") else False))

@@ -4,15 +4,15 @@ from collections import Counter
 
 import numpy as np
 
+from ..calendar import DAY
 from ..settings.reading import COUNTS, Reading
 from . import words
 from .cells import hashes, mix
 from .columns import Profile
 from .layout import EVENTS, REPORT, VISITS
-from .names import among, event_of, flag_of, is_way, key, mentions, outcome_of, rank, stated_unit
+from .names import among, event_of, flag_of, is_way, key, meaning_given, mentions, outcome_of, rank, stated_unit
 from .picker import MOMENTS, SPANS, Picker, column_named
 from .table import Batch, NotALogError
-from .times import DAY
 
 
 class Roles(Picker):
@@ -56,8 +56,6 @@ class Roles(Picker):
             self.take("direction", two_ways)
 
     def _events(self) -> bool:
-        mapped = {key(value): meaning for value, meaning in self.reading.outcomes.items()}
-
         def happenings(column: Profile) -> bool:
             if {"callid", "queuename"} <= set(self.header) and column.name == "event":  # Asterisk's
                 return True
@@ -65,7 +63,7 @@ class Roles(Picker):
                 return False
             kinds = Counter[str | None]()
             for value, count in counts.items():
-                kinds[mapped.get(key(value)) or event_of(value)] += count
+                kinds[meaning_given(value, self.reading.outcomes) or event_of(value)] += count
             opening, closing = max(kinds["enqueue"], kinds["start"]), kinds["end"] + kinds["abandoned"]
             repeats = any(self.repeats(role) for role in ("id", "case") if role in self.of)
             if mentions(column.name, "event, verb, lifecycle") and (
@@ -221,10 +219,10 @@ class Roles(Picker):
     def _outcome(self) -> None:
         if self.has("outcome") or "outcome" in self.off:
             return
-        mapped = set(map(key, self.reading.outcomes))
+        given = self.reading.outcomes
 
         def understood(column: Profile) -> float:
-            known = sum(n for value, n in column.counts().items() if key(value) in mapped or outcome_of(value))
+            known = sum(n for value, n in column.counts().items() if meaning_given(value, given) or outcome_of(value))
             return known / max(len(column.cells), 1)
 
         def telling(column: Profile) -> bool:  # a column of any name that says "answered" and "abandoned"

@@ -22,6 +22,7 @@ from pydantic import TypeAdapter, ValidationError
 from ...errors import InputError
 from ..settings.reading import Reading
 from .files import File
+from .layout import DATE_FROM_NAME
 from .parts import OUR_FILE, WORK, Block, Entry, Part, home, write_blocks
 from .repeats import VALUES, matched
 from .rows import concat, size, take
@@ -108,9 +109,7 @@ class Store:
     def _has_moved(entry: Entry, file: File) -> bool:
         """Rotated or renamed, and not copied. A file that takes a date or a column from its path is read anew."""
         old = Path(entry.path)
-        if old.parent != file.path.parent or any(
-            part.assumptions and "its name" in part.assumptions[0] for part in entry.parts
-        ):
+        if old.parent != file.path.parent or any(DATE_FROM_NAME in part.assumptions for part in entry.parts):
             return False
         return not old.exists() or (File.at(old).stamp != entry.stamp and File.at(old).sha256() != entry.sha256)
 

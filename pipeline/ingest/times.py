@@ -1,6 +1,7 @@
 """Dates and clock times, however they are spelt. A date that does not exist gives no value."""
 
 import re
+import time
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -9,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from . import words
+from ..calendar import DAY
+from . import words, zones
 from .cells import Array, cast, digits_at, number, numpy, shapes, text
 from .names import among, plain
 
-DAY = 86400
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 _ZONE = (
@@ -42,6 +43,7 @@ class Spelling(NamedTuple):
     offset: float | None  # the seconds east of a zone's name; 0 where digits give the offset
     sign: int
     usual: str | None  # where the order of the date is open: the order that custom gives it, or ""
+    zone: str | None  # the abbreviation that gave the offset, which may mean another elsewhere
 
 
 class Stamps(NamedTuple):
@@ -94,7 +96,8 @@ def spelling(shape: str, order: str = "dmy") -> Spelling | None:
         fields |= date[0]
         usual = None if not date[1] else "ymd" if len(runs) == 1 else "dmy" if "9.9" in rest else ""
     offset = 0.0 if found.get("sign") else words.ZONES[found["zone"]] * 3600.0 if found.get("zone") else None
-    return Spelling(fields, sum(months), found.get("half"), offset, -1 if found.get("sign") == "-" else 1, usual)
+    sign = -1 if found.get("sign") == "-" else 1
+    return Spelling(fields, sum(months), found.get("half"), offset, sign, usual, found["zone"] if offset else None)
 
 
 def _seconds(spelt: Spelling, digits: Array) -> Array:
@@ -140,8 +143,11 @@ def _typed(cells: pa.Array) -> Stamps:
     return Stamps(wall, np.round(wall - seconds(cells)))
 
 
-def stamps(cells: pa.Array, order: str = "dmy", *, dated: bool = True) -> Stamps:
-    """Read moments, or clock times if not `dated`. A cell of the other kind gives NaN."""
+def stamps(cells: pa.Array, order: str = "dmy", *, dated: bool = True, zone: str | None = None) -> Stamps:
+    """Read moments, or clock times if not `dated`. A cell of the other kind gives NaN.
+
+    An abbreviation such as CST means what it does in `zone`, if that uses it.
+    """
     if pa.types.is_timestamp(cells.type):
         return _typed(cells)
     cells = text(cells)
@@ -156,6 +162,9 @@ def stamps(cells: pa.Array, order: str = "dmy", *, dated: bool = True) -> Stamps
             offset = np.full(len(cells), np.nan) if offset is None else offset
             hours, minutes = (number(digits, spelt.fields.get(name, range(0))) for name in ("oh", "om"))
             offset[rows] = spelt.offset + spelt.sign * (hours * 3600 + minutes * 60)
+            if zone and spelt.zone:
+                when = wall[rows] if dated else np.array([time.time()])
+                offset[rows] = zones.offsets_named(spelt.zone, zone, when, spelt.offset)
     return Stamps(wall, offset)
 
 

@@ -9,19 +9,20 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ...models.units import parse_duration
+from ..calendar import DAY
 from ..settings.reading import COUNTS, DURATIONS, TIMES, Reading, nearest
 from . import words
 from .cells import text
 from .columns import Column, Profile
 from .habits import learn_habits
-from .layout import REPORT, VISITS, Layout
+from .layout import DATE_FROM_NAME, REPORT, VISITS, Layout
 from .ledger import Ledger, without_missing
 from .moments import moments
 from .names import flag_of, key, mentions
 from .picker import column_named
 from .roles import Roles
 from .table import Batch, Table
-from .times import DAY, DateEvidence, spellings
+from .times import DateEvidence, spellings
 from .units import check_units, duration, say_assumed
 
 
@@ -59,7 +60,7 @@ def understand(table: Table, reading: Reading, fallback_order: str | None) -> tu
 
 def _column(roles: Roles, role: str, name: str) -> Column:
     profile, reading = roles.profile(name), roles.reading
-    given = reading.units.get("service" if role == "duration" else role)
+    given = _unit_given(roles, role)
     unit = parse_duration(f"1 {given}") if given else None
     is_time = role in (*TIMES, "date") or (role == "gave_up" and _is_moment(profile))
     if is_time:
@@ -76,7 +77,7 @@ def _column(roles: Roles, role: str, name: str) -> Column:
     elif role in (*DURATIONS, "duration", "gave_up"):
         column = duration(profile, unit)
     elif role in COUNTS:
-        percent = role == "abandoned_share" and ("%" in name or np.max(profile.values, initial=0) > 1)
+        percent = role == "abandoned_share" and _is_percent(profile, roles.warnings)
         column = replace(profile.column(), kind="tally", unit=0.01 if percent else 1.0)
     else:
         return Column(name, "label", flag=flag_of(name) if role == "outcome" and profile.is_flag else None)
@@ -89,6 +90,30 @@ def _column(roles: Roles, role: str, name: str) -> Column:
             )
         return replace(column, decimal=str(marks.pop()))
     return replace(column, decimal=reading.decimal or column.decimal)
+
+
+def _unit_given(roles: Roles, role: str) -> str | None:
+    """A plain "duration" is the service or the sojourn, and takes the unit of the one that has no other column."""
+    units = roles.reading.units
+    if role != "duration":
+        return units.get(role)
+    service, sojourn = units.get("service"), None if roles.has("sojourn") else units.get("sojourn")
+    return (sojourn or service) if roles.has("service") else (service or sojourn)
+
+
+def _is_percent(profile: Profile, warnings: list[str]) -> bool:
+    """Whether a share's bare numbers are out of 100. Under a header that says so, a spreadsheet keeps 5% as 0.05."""
+    says_so = "%" in profile.name or mentions(profile.name, "pct, percent, percentage")
+    if np.max(profile.values, initial=0) > 1:
+        return True
+    if not says_so or not profile.typical or profile.spelt == "share":
+        return says_so
+    percent = profile.typical >= 0.5  # it is likelier that under 1% give up than that most do
+    warnings.append(
+        f"{profile.name!r} is never over 1, so it was read as {'percents' if percent else 'fractions'}: "
+        f"0.5 is {'0.5%' if percent else '50%'}; if that is wrong, write the values with a % sign"
+    )
+    return percent
 
 
 def _is_moment(profile: Profile) -> bool:
@@ -150,7 +175,7 @@ def _origin(layout: Layout, name: str, sample: Batch) -> None:
         )
         if named and not origin:
             layout.origin = float(np.datetime64(f"{named[1]}-{named[2]}", "s").astype(int) + (int(named[3]) - 1) * DAY)
-            layout.assumptions.append("The log gives times of day alone, so each file's date was taken from its name.")
+            layout.assumptions.append(DATE_FROM_NAME)
             return
     if origin:
         layout.origin = origin.replace(tzinfo=UTC).timestamp()

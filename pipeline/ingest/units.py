@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...models.units import parse_duration
+from ..calendar import DAY
 from . import words
 from .cells import Array
 from .columns import Column, Profile
@@ -13,7 +15,6 @@ from .ledger import Ledger
 from .moments import moments
 from .names import mentions, stated_unit
 from .table import Batch
-from .times import DAY
 
 _UNITS = (1e-9, 1e-6, 1e-3, 1.0, 60.0, 3600.0, float(DAY))
 _SPELT_OUT = {
@@ -78,6 +79,10 @@ def check_units(layout: Layout, sample: Batch, *, vague_start: bool) -> None:
         del layout.roles["service"]  # it only repeats the length of the stay
     elif is_vague and _always_longer(service, wait):
         layout.roles["sojourn"] = layout.roles.pop("service")
+        if {"service", "sojourn"} <= set(units := layout.reading.units):  # it was read in the unit of the service
+            _rescale(
+                layout, "sojourn", parse_duration(f"1 {units['sojourn']}") / parse_duration(f"1 {units['service']}")
+            )
         layout.assumptions.append(f"{layout.columns()['sojourn']!r} is never less than the wait, so it includes it.")
     elif not layout.has("wait", "start") and np.mean(whole - service < -layout.reading.clock_tolerance) > 0.05:
         # The service does not fit in the visit: it is rounded, or it runs on after the customer has gone.

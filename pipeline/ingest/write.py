@@ -11,10 +11,10 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from ..calendar import DAY
 from .ledger import Findings
 from .parts import Block, Part, by_date, in_files, is_sparse, write_blocks
 from .rows import Rows, Sorter, fingerprints, in_order, size, take
-from .times import DAY
 
 STRAY = "the date is far from all others in the file"
 ALIKE = "are equal to another row in every time, but with no id they were kept; name an id with --column id=NAME"

@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
+from ..calendar import DAY
 from . import words
 from .cells import Array, mix
 from .names import phrases
-from .times import DAY
 
 # For each offset seen, in seconds east, the first and last instant at which it was seen in each week.
 Sightings = dict[tuple[int, int], tuple[float, float]]
@@ -23,6 +23,21 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 def offset_at(zone: str, instant: float) -> float:
     offset = (_EPOCH + timedelta(seconds=instant)).astimezone(ZoneInfo(zone)).utcoffset()
     return offset.total_seconds() if offset else 0.0
+
+
+@lru_cache(maxsize=4096)
+def _abbreviations(zone: str, year: int) -> dict[str, float]:
+    months = [datetime(year, month, 15, tzinfo=ZoneInfo(zone)) for month in range(1, 13)]
+    return {str(moment.tzname()).lower(): offset_at(zone, moment.timestamp()) for moment in months}
+
+
+def offsets_named(abbreviation: str, zone: str, wall: Array, usual: float) -> Array:
+    """The offset that the zone called by this name in the year of each reading, or else the name's usual one."""
+    codes, days = pd.factorize(np.floor(wall / DAY))
+    years = days.astype(np.int64).astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
+    return np.asarray(
+        np.array([*(_abbreviations(zone, int(year)).get(abbreviation, usual) for year in years), usual])[codes]
+    )
 
 
 def instants(wall: Array, zone: str) -> tuple[Array, Array]:

@@ -25,7 +25,7 @@ def test_arrivals_are_the_ends_of_previous_steps(tmp_path, monkeypatch, at_once)
         assert (queue.first, queue.last) == (found["arrival"].iloc[0], found["arrival"].iloc[-1])
         assert queue.arrival_is_start == (queue.name == "reception")
         if queue.name != "reception":
-            assert arrivals.ASSUMPTION in queue.assumptions
+            assert cases.ASSUMPTION in queue.assumptions
             times = ["arrival", "wait", "service"]
             np.testing.assert_allclose(found[times], true[queue.name][times], rtol=0, atol=1e-5)
 

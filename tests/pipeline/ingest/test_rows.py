@@ -187,3 +187,88 @@ def test_a_service_log_with_a_plain_timestamp_is_not_more_arrivals(read, truth, 
     services = calls.dropna()[["id", "start", "service_seconds"]].rename(columns={"start": "timestamp"})
     assert read(calls[["id", "arrival", "queue"]], services).same_as(truth, ["arrival", "service", "queue"])
     assert len(read(calls[["arrival"]], services).rows) == 600
+
+
+def test_closed_hours_do_not_make_two_sites_one(read):
+    hours = pd.date_range("2026-03-16", periods=24, freq="h")
+    is_open = (hours.hour >= 9) & (hours.hour < 17)
+    small, large = (pd.DataFrame({"interval": hours, "offered": is_open * (hours.hour + n)}) for n in (20, 90))
+    assert read(small, large)["offered"] == (small["offered"] + large["offered"]).tolist()
+    cut_short = large[:10].assign(offered=[0] * 9 + [3])
+    for other in (large, cut_short, large.assign(offered=0)):
+        assert read(other, large)["offered"] == read(large, other)["offered"] == large["offered"].tolist()
+
+
+@pytest.mark.parametrize("time", ["arrival", "start"])
+def test_a_log_of_other_queues_lends_no_service_times(read, time):
+    times = pd.date_range("2026-03-16 08:00", periods=30, freq="7min")
+    sales = pd.DataFrame({"arrival": times, "queue": "Sales"})
+    support = pd.DataFrame({time: times + pd.Timedelta("9s"), "queue": "Support", "service_s": 60})
+
+    def queues(*logs):
+        return {queue.name: (queue.rows, set(queue.services or ())) for queue in read(*logs).logs.queues}
+
+    assert queues(sales, support) == {"Sales": (30, set()), "Support": (30, set())}
+    both = pd.concat([support, support.assign(queue="Sales", service_s=90)])
+    assert queues(sales, both) == {"Sales": (30, {90}), "Support": (30, set())}
+
+
+def test_an_outcome_keeps_its_sign(read):
+    log = "arrival,outcome\n" + "".join(f"2026-03-16 08:0{n}:00,{v}\n" for n, v in enumerate(["1", "-1", "1.0", "10"]))
+    assert read(log, outcomes={"1": "served", "-1": "abandoned", "10": "blocked"})["outcome"] == [0, 1, 0, 2]
+    assert list(read(log, outcomes={"1": "served", "10": "blocked"}).set_aside) == [3]
+
+
+@pytest.mark.parametrize("role", ["id", "case"])
+@pytest.mark.parametrize("nothing", ["NULL", "N/A", " NaN"])
+def test_null_is_no_id_and_no_case(read, role, nothing):
+    rows = "".join(f"{name},2026-03-16 08:00:00,0,60\n" for name in ("a", "a", nothing, nothing))
+    assert read(f"ref,arrival,wait_s,service_s\n{rows}", columns={role: "ref"}).counts == (3, 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("shares", "abandoned", "said"),
+    [(["0.05", "0.1"], [10, 20], "fractions"), (["0.5", "1"], [1, 2], "percents"), (["5", "0.5"], [10, 1], None)],
+)
+def test_the_values_tell_percents_from_fractions(read, shares, abandoned, said):
+    found = read("Interval,Offered,Abandon %\n2026-03-16 08:00,200,{}\n2026-03-16 08:30,200,{}\n".format(*shares))
+    assert found["abandoned"] == pytest.approx(abandoned)
+    assert f"read as {said}" in found.said if said else "read as" not in found.said
+
+
+@pytest.mark.parametrize(
+    ("written", "zone", "utc"),
+    [
+        ("CST", "Asia/Shanghai", "00:00"),
+        ("CDT", "Asia/Shanghai", "13:00"),
+        ("CDT", "America/Havana", "12:00"),
+        ("IST", "Europe/Dublin", "07:00"),
+        ("IST", "Europe/Paris", "02:30"),
+    ],
+)
+def test_an_abbreviation_means_what_it_does_in_the_zone_given(read, written, zone, utc):
+    for log in (f"arrival\n2026-06-16 08:00:00 {written}\n", f"date,arrival\n2026-06-16,08:00:00 {written}\n"):
+        assert read(log, timezone=zone).times == [f"2026-06-16 {utc}:00"]
+
+
+def test_a_duration_that_is_the_sojourn_takes_its_unit(read, lasting):
+    calls = lasting.dropna()[["arrival", "wait_seconds", "service_seconds"]].sort_values("arrival")
+    log = calls.assign(duration=(calls["wait_seconds"] + calls["service_seconds"]) / 60)
+    for units in ({"sojourn": "min"}, {"sojourn": "min", "service": "s"}):
+        found = read(log.drop(columns="wait_seconds"), units=units)
+        assert found["wait"] == pytest.approx(calls["wait_seconds"].tolist(), abs=1e-3)
+    found = read(log.drop(columns="service_seconds"), units={"sojourn": "min"})
+    assert found["service"] == pytest.approx(calls["service_seconds"].tolist(), abs=1e-3)
+
+
+def test_an_address_in_the_outcome_is_not_repeated(read, lasting):
+    log = lasting.dropna()
+    found = read(log.assign(outcome=np.resize(["ada@example.org", "Upsell", "answered"], len(log))))
+    assert "'Upsell'" in found.said
+    assert "@" not in found.said + str(found.logs.sources)
+
+
+def test_a_long_file_that_stops_early_names_the_limit_given(read):
+    log = "arrival,wait_s\n" + ("2026-03-16 08:00:00,5\n" + "2026-03-16 08:00:00,-50\n" * 2) * 70_000
+    with pytest.raises(InputError, match=r"--max-bad-rows 2\.5%"):
+        read(log, max_bad_rows="2.5%")

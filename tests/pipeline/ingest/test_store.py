@@ -303,3 +303,18 @@ def test_a_longer_export_with_shifted_times_replaces_the_old_one(desk, read, las
     shifted = lasting.assign(arrival=lasting["arrival"] + np.timedelta64(1, "h"))
     desk.save("calls.csv", shifted)
     assert desk.run().same_as(read(shifted))
+
+
+def test_an_only_row_with_no_line_end_counts_once_the_file_has_settled(desk, monkeypatch):
+    (desk.folder / "a.csv").write_text("arrival,wait_s,service_s\n2026-03-16 08:00:00,5,100\n")
+    (desk.folder / "b.csv").write_text("arrival,wait_s,service_s\n2026-03-17 08:00:00,12,345")
+    assert desk.run()["service"] == [100]
+    monkeypatch.setattr(files, "SETTLED", 0)
+    assert desk.run()["service"] == [100, 345]
+
+
+def test_a_file_dated_by_its_name_is_read_again_when_renamed(desk):
+    (desk.folder / "2026-03-16.csv").write_text("arrival\n08:00:00\n")
+    assert desk.run().times == ["2026-03-16 08:00:00"]
+    (desk.folder / "2026-03-16.csv").rename(desk.folder / "2026-03-17.csv")
+    assert desk.run().times == ["2026-03-17 08:00:00"]
