@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 from threading import current_thread, main_thread
 
+import httpx
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -234,3 +235,12 @@ def test_a_folder_of_a_newer_format_is_refused(queuecast, export):
     assert done.status == 2
     assert "format version 2" in done.err
     assert not Path("out/store").exists()
+
+
+def test_only_its_own_pages_may_call_the_embedded_server(prefect_server):
+    def may_call(origin):
+        asking = {"Origin": origin, "Access-Control-Request-Method": "POST"}
+        return httpx.options(f"{prefect_server}/flow_runs/", headers=asking, trust_env=False).is_success
+
+    assert may_call(prefect_server.removesuffix("/api"))
+    assert not may_call("https://elsewhere.example")
