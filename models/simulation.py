@@ -37,14 +37,15 @@ def simulate(
     A service starts only while fewer are in service than are on duty, and is never cut off. With a line per server,
     `waiting_room` is each line's, and a server who goes off duty first clears their own line.
     """
-    times = np.ascontiguousarray(arrival, dtype=float)
-    work = np.array(np.broadcast_to(service, times.shape), dtype=float)
-    limit = np.array(np.broadcast_to(np.inf if patience is None else patience, times.shape), dtype=float)
+    times = _column(arrival)
+    work = _column(np.broadcast_to(service, times.shape))
+    limit = _column([] if patience is None else np.broadcast_to(patience, times.shape))
     counts = np.array(servers, dtype=np.int64, ndmin=1)
     ends = np.append(np.asarray(changes, dtype=float), np.inf)
     if len(counts) != len(ends) or (counts < 0).any() or (np.diff(ends) < 0).any():
         raise InputError(f"got {len(counts)} server counts; give {len(ends)}, none negative, and changes in order")
-    if not (np.isfinite(times).all() and (np.diff(times) >= 0).all() and (work >= 0).all() and (limit >= 0).all()):
+    in_order = (times[1:] >= times[:-1]).all() and np.isfinite(times).all()
+    if not (in_order and work.min(initial=0) >= 0 and limit.min(initial=0) >= 0):
         raise InputError("arrivals must be finite and sorted, and service and patience times 0 or more")
     room = -1 if waiting_room is None else waiting_room
     if dispatch == "shared":
@@ -55,10 +56,16 @@ def simulate(
     order = np.argsort(line, kind="stable")
     trace = Trace(np.empty(len(times)), np.empty(len(times), np.int8))
     for own in np.split(order, np.flatnonzero(np.diff(line[order])) + 1):
-        trace.wait[own], trace.outcome[own] = _compiled()(
-            times[own], work[own], limit[own], np.minimum(counts, 1), ends, room
-        )
+        columns = (_column(column[own] if len(column) else column) for column in (times, work, limit))
+        trace.wait[own], trace.outcome[own] = _compiled()(*columns, np.minimum(counts, 1), ends, room)
     return trace
+
+
+def _column(values: ArrayLike) -> Floats:
+    """Always the one type of array, so that numba compiles once, and a copy only where that needs one."""
+    column = np.ascontiguousarray(values, dtype=float).view()
+    column.flags.writeable = False
+    return column
 
 
 @cache
@@ -66,8 +73,8 @@ def _compiled() -> Any:
     import numba
     from numba.extending import register_jitable
 
-    register_jitable(_push)
-    register_jitable(_pop)
+    for helper in (_push, _pop, _replace):
+        register_jitable(helper)
     try:
         return numba.njit(cache=True, nogil=True)(_run)
     except RuntimeError:  # nowhere to write the cache
@@ -90,12 +97,13 @@ def _run(
         while free < np.inf:
             while ends[shift] <= free:
                 shift += 1
-            while busy and finishes[0] <= free:
+            # A finished service stays on the heap until its server is needed, which saves half the heap's work.
+            while busy > servers[shift] and finishes[0] <= free:
                 busy = _pop(finishes, busy)
-            if busy < servers[shift]:
+            if busy < servers[shift] or (busy and finishes[0] <= free):
                 break
             free = finishes[0] if busy and finishes[0] < ends[shift] else ends[shift]
-        gives_up = free - now > patience[i]
+        gives_up = len(patience) > 0 and free - now > patience[i]
         wait[i] = patience[i] if gives_up else free - now
         outcome[i] = ABANDONED if gives_up else SERVED
         if room >= 0 and free > now:
@@ -105,8 +113,12 @@ def _run(
                 wait[i], outcome[i] = 0.0, BLOCKED
                 continue
             waiting = _push(leaves, waiting, now + wait[i])
-        if not gives_up:
+        if gives_up:
+            continue
+        if busy < servers[shift] or not busy:
             busy = _push(finishes, busy, free + service[i])
+        else:
+            _replace(finishes, busy, free + service[i])
     return wait, outcome
 
 
@@ -120,16 +132,20 @@ def _push(heap: Floats, size: int, value: float) -> int:
 
 
 def _pop(heap: Floats, size: int) -> int:
-    size -= 1
-    value, at, child = heap[size], 0, 1
+    _replace(heap, size - 1, heap[size - 1])
+    return size - 1
+
+
+def _replace(heap: Floats, size: int, value: float) -> None:
+    """Put a value in place of the least."""
+    at, child = 0, 1
     while child < size:
-        child += heap[child + 1] < heap[child]  # heap[size] is still there to compare with
+        child += heap[min(child + 1, size - 1)] < heap[child]
         if heap[child] >= value:
             break
         heap[at] = heap[child]
         at, child = child, 2 * child + 1
     heap[at] = value
-    return size
 
 
 def generate_arrivals(edges: ArrayLike, expected: ArrayLike, gaps: Any, rng: np.random.Generator) -> Floats:
