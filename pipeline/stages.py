@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
 from ..models.units import format_duration
@@ -168,7 +169,9 @@ def call(function: Callable[..., Any], *args: Any) -> Any:
 def plan_queue(log: QueueLog, period: Grid, settings: Settings, step: Step = call) -> QueuePlan | Failure:
     """Plan one queue. What is wrong with it is reported, and does not stop the others."""
     try:
-        return _plan_queue(log, period, settings.for_queue(log.name), step)
+        # Sums that BLAS splits between threads round differently, and tables must not depend on the machine's cores.
+        with threadpool_limits(1, "blas"):
+            return _plan_queue(log, period, settings.for_queue(log.name), step)
     except InputError as error:
         return Failure(log.name, str(error))
     except (ArithmeticError, LookupError, ValueError) as error:
@@ -210,7 +213,8 @@ def assemble(logs: Logs, period: Grid, outcomes: Sequence[QueuePlan | Failure], 
         files = logs.sources[0].name + (" and others" if len(logs.sources) > 1 else "")
         which = f"no queue can be planned, such as {failures[0].name!r}: " if len(failures) > 1 else ""
         raise InputError(f"{files}: {which}{failures[0].reason}")
-    process = plan_process(logs, queues, settings)
+    with threadpool_limits(1, "blas"):
+        process = plan_process(logs, queues, settings)
 
     warnings = [*logs.warnings, *(process.warnings if process else ())]
     if process:  # a network keeps rare stations as plain delays, and says so
