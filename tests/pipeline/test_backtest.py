@@ -53,3 +53,15 @@ def test_a_report_is_backtested_on_its_counts(uncertain):
 def test_a_log_with_no_room_for_a_period_is_refused():
     with pytest.raises(qc.InputError, match="shorter --horizon"):
         qc.backtest(visit_log([60] * 48, 5, "3min"), horizon="7d")
+
+
+def test_a_period_with_no_rows_is_left_out_and_named(uncertain):
+    log = uncertain[~uncertain.arrival.between("2026-03-02", "2026-03-09")]
+    result = qc.backtest(log, targets="80% in 20s", start="2026-02-23", periods=2)
+    assert result.summary.periods.tolist() == [1, 1]
+    assert any("2026-03-02 00:00 is left out" in warning for warning in result.warnings)
+
+
+def test_a_fixed_population_cannot_be_backtested():
+    with pytest.raises(qc.InputError, match="cannot be replayed"):
+        qc.backtest(visit_log([60] * 48, 5, "3min"), model="M/M/c/inf/50", periods=1)

@@ -187,3 +187,14 @@ def test_a_fixed_population_is_staffed_by_the_finite_source_model(room, target, 
     exact = [qc.solve(f"M/M/{c}/{'inf' if room is None else c}/20", **system) for c in range(1, 12)]
     enough = [queue.wait.mean() <= 600 if room is None else queue.p_block <= 0.02 for queue in exact]
     assert set(rows.servers) == {enough.index(True) + 1}
+
+
+@pytest.mark.parametrize("load", [5, 3000])
+def test_equal_intervals_share_a_daily_target_with_no_server_to_spare(load):
+    planned, traffic = system("80% in 20s"), demand([load] * 48, 0.05)
+    answer = staff(traffic, planned, Settings(per="day"))
+    levels = answer.delivery.columns["service_level"]
+    fewer = deliver(Promises(planned, traffic), answer.servers - 1, Settings()).columns["service_level"]
+    assert levels.mean() >= 0.8
+    assert (levels.mean() - (levels - fewer) / 48 < 0.8).all()
+    assert answer.servers.sum() <= staff(traffic, planned, Settings()).servers.sum()
