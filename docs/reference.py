@@ -1,4 +1,4 @@
-"""Write the tables of options.md, outputs.md and api.md from the code: `make docs`."""
+"""Write the tables of options.md, outputs.md, profiles.md and api.md from the code: `make docs`."""
 
 import inspect
 from collections.abc import Iterable, Iterator
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import queuecast
 from queuecast.cli.options import FLAGS, PANELS, explanation
+from queuecast.pipeline.ingest.detect.export_profile import candidates
 from queuecast.pipeline.settings.load import PER_QUEUE, flag
 from queuecast.pipeline.tables.schemas import TABLES
 
@@ -46,6 +47,14 @@ def _about(name: str, key: str) -> tuple[str, str]:
     return kind, "its 95% interval" if meaning.startswith(("the low end of its 95%", "the high end")) else meaning
 
 
+def profiles() -> Iterator[str]:
+    rows = (
+        [f"`{profile.name}`", f"[{profile.title}]({profile.source})" if profile.source else profile.title]
+        for profile in candidates(None)
+    )
+    yield table("By name", ["profile", "reads"], rows)
+
+
 def api() -> Iterator[str]:
     rows = (
         [f"`{name}`", (inspect.getdoc(getattr(queuecast, name)) or "").split("\n\n")[0].replace("\n", " ")]
@@ -55,7 +64,7 @@ def api() -> Iterator[str]:
 
 
 def pages() -> dict[Path, str]:
-    parts = {Path(__file__).with_name(f"{write.__name__}.md"): write() for write in (options, outputs, api)}
+    parts = {Path(__file__).with_name(f"{write.__name__}.md"): write() for write in (options, outputs, profiles, api)}
     return {
         page: page.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "".join(tables)
         for page, tables in parts.items()

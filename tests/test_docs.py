@@ -12,6 +12,8 @@ from itertools import takewhile
 from pathlib import Path
 
 import pytest
+from queuecast.cli import app
+from typer.main import get_command
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -39,11 +41,29 @@ def test_the_examples_run(page, command, request):
                 assert done.status == (int(expected[1]) if expected else 0), f"queuecast {line}\n{done.err}"
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @each_page
 def test_the_links_lead_somewhere(page):
-    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
-    links = re.findall(r"\]\((?!\w+:)([^)#\s]+)[^)]*\)", re.sub(r"`[^`\n]*`", "", prose))
-    assert not [link for link in links if not (page.parent / link).exists()]
+    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)]*)\)", re.sub(r"`[^`\n]*`", "", prose(page))):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_flags_that_the_manual_names_exist():
+    commands = get_command(app).commands.values()
+    flags = {flag for each in commands for option in each.params for flag in option.opts + option.secondary_opts}
+    for page in [ROOT / "CHANGELOG.md", *PAGES]:
+        if "benchmarks" not in (page.stem, page.parent.name):  # those name their scripts' flags too
+            assert set(re.findall(r"`(--[a-z-]+)", prose(page))) <= flags, page.name
 
 
 def test_the_reference_tables_match_the_code():
