@@ -36,9 +36,12 @@ def number(name: str, value: Any, least: float = 0.0) -> float:
 
 
 def floats(name: str, values: Any) -> NDArray[np.float64]:
-    """Numbers in any shape, with no NaN among them. An array of floats is not copied."""
+    """Numbers in any shape, with no NaN among them. Timedeltas become seconds. An array of floats is not copied."""
     try:
-        array = np.asarray(values, dtype=float)
+        given = np.asarray(values)
+        if given.dtype.kind in "Mc":  # numpy would take a date as a count of its ticks, and drop an imaginary part
+            raise TypeError
+        array = np.asarray(given / np.timedelta64(1, "s") if given.dtype.kind == "m" else given, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} is {values!r:.60}: give a number, or an array of numbers") from None
     if np.isnan(array).any():
@@ -69,8 +72,6 @@ def times(name: str, values: Any) -> NDArray[np.float64]:
             values = parse_duration(values)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-    elif getattr(getattr(values, "dtype", None), "kind", None) == "m":
-        values = values / np.timedelta64(1, "s")
     return floats(name, values)
 
 

@@ -180,6 +180,8 @@ def fewest(meets: Callable[[Index, Array], NDArray[np.bool_]], guess: Array, fai
 def _rates(name: str, given: ArrayLike) -> Array:
     try:
         rates = np.asarray(given)
+        if rates.dtype.kind in "mM":
+            raise InputError("these are times: give counts per unit of time")
         rates = np.vectorize(parse_rate, [float])(rates) if rates.dtype.kind in "OU" else rates.astype(float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name}: {error}") from None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -303,7 +304,9 @@ def _numbers(name: str, given: Any, read: Callable[[str], float] = parse_duratio
         if items.dtype.kind == "m":
             items = items / np.timedelta64(1, "s")
         if items.dtype.kind in "OU" and items.ndim == 1:
-            items = np.array([read(str(item)) for item in items])
+            items = np.array(
+                [item.total_seconds() if isinstance(item, timedelta) else read(str(item)) for item in items]
+            )
         numbers = items.astype(float)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

@@ -187,3 +187,22 @@ def test_what_has_a_meaning_is_still_taken():
 @pytest.mark.parametrize("time", ["2min", timedelta(minutes=2), np.timedelta64(2, "m")])
 def test_a_time_with_a_unit_is_read_in_seconds(time):
     assert qc.exponential(mean=120).sf(time) == pytest.approx(np.exp(-1))
+
+
+@pytest.mark.parametrize("unit", ["m", "s", "ns"])
+def test_an_array_of_timedeltas_is_read_in_seconds_whatever_its_ticks(unit):
+    minutes = np.array([0, 1, 3], "timedelta64[m]").astype(f"timedelta64[{unit}]")
+    assert qc.simulate(minutes[:2], minutes[2], 1).wait.tolist() == [0, 120]
+    assert qc.Pool(service=1).performance(0.1, 20, minutes[2]).utilization == pytest.approx(0.9)
+    assert qc.exponential(mean=60).sf(list(minutes)) == pytest.approx(np.exp([0, -1, -3]))
+
+
+def test_a_list_of_timedeltas_may_pass_a_day():
+    assert qc.empirical([timedelta(hours=3), timedelta(hours=30)]).mean() == 16.5 * 3600
+
+
+def test_dates_are_not_numbers_and_times_are_not_rates():
+    with pytest.raises(qc.InputError, match="arrival"):
+        qc.simulate(np.array(["2024-01-01T09:00", "2024-01-01T09:01"], "datetime64[ns]"), 90, 1)
+    with pytest.raises(qc.InputError, match="service_rate: these are times"):
+        qc.servers_needed(1, np.array([180], "timedelta64[s]"), "80% in 20s")
