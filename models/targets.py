@@ -19,11 +19,17 @@ _EXAMPLES = (
     "wait probability <= 20%, blocking <= 1%, abandonment <= 5% or occupancy <= 85%"
 )
 _WAIT = r"(?:wait|waiting|delay|queue|queueing)(?: time)?"
-_RESPONSE = r"(?:response|sojourn|latency|time in system)(?: time)?"
+_RESPONSE = r"(?:response|sojourn|latency|latencies|time in system)(?: time)?"
 _MEAN = r"(?:mean|average|avg)"
 _SHARE = r"(?: rate| probability| share)?"
 _AT_MOST = r" ?(?:<=|=<|≤|<|=| at most | under | below | within ) ?"
-_PERCENTILE = rf"p ?({NUMBER})|({NUMBER})(?:th|st|nd|rd|%)(?: percentile)?(?: of)?|median"
+_PERCENTILE = rf"p ?(?P<p>{NUMBER})|(?P<nth>{NUMBER})(?:th|st|nd|rd|%)(?: percentile)?(?: of)?|median"
+_TAIL = rf"(?:{_PERCENTILE}) (?:(?P<wait>{_WAIT})|{_RESPONSE}){_AT_MOST}(?P<time>.+)"
+_CUSTOMERS = rf"(?!{_RESPONSE}\b)\w+"  # any name for them; "95% of latency under 1s" is a tail
+_SERVICE_LEVEL = (
+    rf"(?:(?:service level|sla?) ?(?:>=|≥|=|:|of)? ?)?(?P<share>{NUMBER} ?%?)(?: of {_CUSTOMERS})?"
+    r"(?: answered| served| started)?(?: (?:in under|in|within|under) | ?(?P<slash>/) ?)(?P<time>.+)"
+)
 _BUSINESS = re.compile(r" ?(?:business|working|office|opening)(?: |$)")
 _DAYS = re.compile(r"[\d ](?:d|days?|w|weeks?)\b")
 # For each measure with a plain limit: its usual name, and the spellings that are read.
@@ -128,17 +134,14 @@ class Target:
 
     @classmethod
     def _read(cls, words: str) -> "Target | None":
-        level = re.fullmatch(
-            rf"(?:(?:service level|sla?) ?(?:>=|≥|=|:|of)? ?)?({NUMBER} ?%?)"
-            r"(?: of \w+)?(?: answered| served| started)?(?: (?:in under|in|within|under) | ?(/) ?)(.+)",
-            words,
-        )
-        if level:
-            share = level[1] + "%" if level[2] and "%" not in level[1] and float(level[1]) >= 1 else level[1]
-            return cls("late", _complement(parse_share(share)), parse_duration(level[3]))
-        if tail := re.fullmatch(rf"(?:{_PERCENTILE}) (?:({_WAIT})|{_RESPONSE}){_AT_MOST}(.+)", words):
-            limit = _complement(parse_share(f"{tail[1] or tail[2] or 50}%"))
-            return cls("wait_tail" if tail[3] else "response_tail", limit, parse_duration(tail[4]))
+        if level := re.fullmatch(_SERVICE_LEVEL, words):
+            share = level["share"]
+            if level["slash"] and "%" not in share and float(share) >= 1:  # as in 80/20
+                share += "%"
+            return cls("late", _complement(parse_share(share)), parse_duration(level["time"]))
+        if tail := re.fullmatch(_TAIL, words):
+            limit = _complement(parse_share(f"{tail['p'] or tail['nth'] or 50}%"))
+            return cls("wait_tail" if tail["wait"] else "response_tail", limit, parse_duration(tail["time"]))
         for measure, (_, spellings) in _NAMES.items():
             if found := re.fullmatch(rf"(?:{spellings}){_AT_MOST}(.+)", words):
                 return cls(measure, (parse_duration if MEASURES[measure].is_mean else parse_share)(found[1]))

@@ -8,6 +8,10 @@ from queuecast import InputError, Target
         (["80% in 20s", "80/20", "80% of calls answered within 20 seconds", "0.8 in 0:20"], Target("late", 0.2, 20)),
         (["p95 wait <= 2min", "95th percentile wait < 120s"], Target("wait_tail", 0.05, 120)),
         (["p99.9 response <= 500ms", "P99.9 latency ≤ 0.5s"], Target("response_tail", 0.001, 0.5)),
+        (
+            ["p95 response <= 1s", "95% of latency under 1s", "95% of latencies within 1s", "95% of response under 1s"],
+            Target("response_tail", 0.05, 1),
+        ),
         (["mean wait <= 30s", "ASA<30", "average wait time under 30 sec"], Target("mean_wait", 30)),
         (["mean response <= 1s", "mean_sojourn <= 1000ms"], Target("mean_response", 1)),
         (["wait probability <= 20%", "p_wait <= 0.2"], Target("p_wait", 0.2)),
