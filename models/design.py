@@ -300,8 +300,9 @@ def _offered(system: System) -> float:
 
 
 def _check_targets(system: System, targets: list[Target]) -> None:
-    check_reachable(system.pool, np.array(system.service.mean()), targets)
     for target in targets:
+        own = dict(system.classes)[target.of_class] if target.of_class else system
+        check_reachable(own.pool, np.array(own.service.mean()), [target])
         if target.kind.counts_the_lost and system.discipline == "processor-sharing":
             raise InputError(f"all start at once under processor sharing, so {target} says nothing: limit the response")
         if target.kind.of == "blocked" and system.places == math.inf and not system.join:

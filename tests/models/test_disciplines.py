@@ -120,6 +120,12 @@ def test_priorities_at_several_servers_agree_with_the_whole_chain():
     assert [own.in_queue.mean() for own in classes] == approx((stationary(states, unbroken) @ states)[1:], rel=1e-7)
 
 
+def test_a_quick_class_is_not_held_to_the_service_of_a_slow_one():
+    given = {"arrival_rate": {"quick": 0.05, "slow": 0.02}, "service": {"quick": 0.1, "slow": 10}}
+    found = qc.fewest_servers("M/M/c", "quick: mean response <= 1", discipline="preemptive", **given)
+    assert (found.servers, found.classes["quick"].mean_response) == (1, approx(1 / (10 - 0.05)))
+
+
 def test_servers_are_found_for_a_target_of_each_class():
     given = {"arrival_rate": {"P1": "60/h", "P2": "300/h"}, "service": "3min"}
     found = qc.fewest_servers("M/M/c", ["P1: 90% in 20s", "P2: 80% in 2min"], **given)
