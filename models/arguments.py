@@ -1,7 +1,8 @@
 """Checks of what callers pass in. Each gives the value in the form that the models use, or raises InputError."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from numbers import Real
 from typing import Any
@@ -13,6 +14,15 @@ from ..errors import InputError
 from .units import parse_duration
 
 LARGEST_WHOLE = 1e15  # a float holds every whole number up to here
+
+
+@contextmanager
+def errors_about(name: str) -> Iterator[None]:
+    """Put this name before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def whole(name: str, value: Any, least: int) -> int:
@@ -68,10 +78,8 @@ def counts(name: str, values: Any) -> NDArray[np.int64]:
 def times(name: str, values: Any) -> NDArray[np.float64]:
     """Times in any shape, of any sign. Text with a unit and timedeltas become seconds."""
     if isinstance(values, str | timedelta):
-        try:
+        with errors_about(name):
             values = parse_duration(values)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
     return floats(name, values)
 
 

@@ -13,7 +13,8 @@ from ..errors import InputError
 from .accuracy import warn
 from .arguments import number
 from .quantities import Array
-from .queues.notation import MOST_SERVERS, Keywords, Notation, describe
+from .queues.from_notation import MOST_SERVERS, describe
+from .queues.notation import Keywords, Notation
 from .queues.queue import Queue
 from .queues.simulated import SimulatedQueue
 from .queues.solve import solve_system

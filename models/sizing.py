@@ -14,7 +14,7 @@ from .pool.erlang import log_free_odds
 from .pool.line import Index
 from .pool.pool import Pool
 from .quantities import Array, Values, plain
-from .queues.notation import simulated_customers
+from .queues.from_notation import simulated_customers
 from .queues.simulated import SimulatedQueue
 from .queues.spec import System
 from .targets import Target

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ..arguments import errors_about
 from ..quantities import Array
 from . import constructors
 from .families import Distribution
@@ -54,10 +55,8 @@ def distribution(given: DistributionLike) -> Distribution:
 
 def named(name: str, given: DistributionLike) -> Distribution:
     """The distribution in an argument, whose name any error then carries."""
-    try:
+    with errors_about(name):
         return distribution(given)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _parse(text: str) -> Distribution:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...errors import InputError
 from ..accuracy import HOW_TO_CHECK
+from ..arguments import errors_about
 from ..distributions import distribution
 from ..units import parse_rate, parse_share
 from .blocking_line import BlockingLine
@@ -47,10 +48,8 @@ class NamedNetwork:
         def each(read: Callable[[dict[str, Any]], Any]) -> list[Any]:
             values = []
             for name, station in zip(names, stations, strict=True):
-                try:
+                with errors_about(f"station {name!r}"):
                     values.append(read(station))
-                except InputError as error:
-                    raise InputError(f"station {name!r}: {error}") from None
             return values
 
         each(lambda station: _check_keys(station, _STATION_KEYS[kind], f"a station of this {kind} network"))

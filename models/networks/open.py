@@ -15,7 +15,7 @@ from ..chains.markov_chain import log_time_spent, reachable
 from ..chains.stationary import Vector, off_diagonal
 from ..distributions import gamma
 from ..pool.pool import Pool
-from ..queues.notation import describe
+from ..queues.from_notation import describe
 from ..queues.queue import Queue
 from ..queues.solve import solve_system
 

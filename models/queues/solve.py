@@ -9,9 +9,10 @@ from ..accuracy import warn
 from .approximate import ApproximateQueue
 from .batches import BatchQueue, BulkQueue
 from .birth_death import BirthDeathQueue
+from .from_notation import describe
 from .gmc import GMcQueue
 from .mg1 import MG1Queue
-from .notation import Keywords, describe
+from .notation import Keywords
 from .priority import PriorityQueue
 from .queue import Queue
 from .retrial import RetrialQueue

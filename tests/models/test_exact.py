@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import queuecast as qc
 from pytest import approx
-from queuecast.models.queues.notation import describe
+from queuecast.models.queues.from_notation import describe
 from queuecast.models.queues.phase_type import phase_counts
 from queuecast.models.simulation.fifo import simulate
 from scipy import integrate, linalg, special, stats
