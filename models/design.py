@@ -7,12 +7,10 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from .accuracy import warn
 from .arguments import number
-from .quantities import Array
 from .queues.from_notation import MOST_SERVERS, describe
 from .queues.notation import Keywords, Notation
 from .queues.queue import Queue
@@ -23,6 +21,9 @@ from .sizing import Targets, check_reachable, fewest, read_targets, size_pool
 from .targets import Target
 
 RATE_PRECISION, SIMULATED_RATE_PRECISION = 1e-10, 1e-3  # of a highest rate, as a share of it
+LOWEST_RATE, HIGHEST_RATE = 1e-12, 1e6  # that are tried, as multiples of the rate that fills the servers
+MOST_STARTING_LOAD = 1e5  # erlangs; it stands for that rate where the servers are endless
+MOST_PLACES = MOST_STATES // 100  # that are tried for a waiting room
 
 
 def fewest_servers(notation: str, target: Targets, **keywords: Unpack[Keywords]) -> Queue:
@@ -57,17 +58,12 @@ def _fewest_servers(notation: str, target: Targets, keywords: Keywords) -> Queue
     targets = read_targets(target, class_names(keywords))
     _check_targets(largest, targets)
     guess = min(math.ceil(_offered(largest) + math.sqrt(_offered(largest)) / 2), largest.servers)
-
-    def meets(servers: int) -> bool:
-        return _meets(lambda: build(servers), targets)
-
-    count = _least(meets, guess, int(largest.servers), f"{largest.servers:,.0f} servers", targets)
+    count = _least_that_meets(build, targets, guess, int(largest.servers), "servers")
     queue = build(count)
-    if isinstance(queue, SimulatedQueue):
-        queue.warnings += tuple(queue.close_calls(targets))
+    queue.warnings += _close_calls(queue, targets)
+    if largest.simulate and count > 1:
         with suppress(UnstableError):
-            fewer = build(count - 1) if count > 1 else None
-            queue.warnings += tuple(fewer.close_calls(targets)) if isinstance(fewer, SimulatedQueue) else ()
+            queue.warnings += _close_calls(build(count - 1), targets)
     return queue
 
 
@@ -109,18 +105,16 @@ def smallest_room(notation: str, target: Targets, **keywords: Unpack[Keywords]) 
             f"erlangs must turn away {lost:.1%}, so add servers"
         )
 
-    def build(size: int) -> Queue:
-        keywords["waiting_room"] = size - 1
+    def build(rank: int) -> Queue:
+        keywords["waiting_room"] = rank - 1  # the search counts from 1, and the first room to try is none
         return solve_system(describe(notation, **keywords))
 
-    most = MOST_STATES // 100
-    queue = build(_least(lambda size: _meets(lambda: build(size), blocking), 1, most, f"{most:,} places", blocking))
+    queue = build(_least_that_meets(build, blocking, 1, MOST_PLACES, "places"))
     if missed := [goal for goal in targets if not goal.met(queue)]:
         raise InputError(
             f"{queue.notation} is the smallest that meets {blocking[0]}, and misses {missed[0]}: add servers"
         )
-    if isinstance(queue, SimulatedQueue):
-        queue.warnings += tuple(queue.close_calls(blocking))
+    queue.warnings += _close_calls(queue, blocking)
     warn(queue.warnings)
     return queue
 
@@ -155,24 +149,24 @@ def highest_rate(notation: str, target: Targets, **keywords: Unpack[Keywords]) -
     system = describe(notation, **keywords)
     _check_targets(system, targets)
     sources = system.population if system.population < math.inf else 1
-    full = system.rate / system.load * min(system.servers * system.bulk, 1e5) / sources
+    full = system.rate / system.load * min(system.servers * system.bulk, MOST_STARTING_LOAD) / sources
 
     def build(rate: float) -> Queue:
         gaps = system.interarrival and system.interarrival.with_mean(1 / rate)
         return solve_system(replace(system, rate=rate, interarrival=gaps))
 
     def meets(rate: float) -> bool:
-        return _meets(lambda: build(rate), targets)
+        return _meets(build, rate, targets)
 
     # A full bulk takes long to gather at a low rate too, so come down from the top in small steps.
     low = full
     step = 0.95 if system.bulk > 1 else 0.5
     while not meets(low):
-        if (low := low * step) < 1e-12 * full:
+        if (low := low * step) < LOWEST_RATE * full:
             raise InputError(f"no arrival rate lets {system.notation} meet {_listed(targets)}: ease it or add servers")
     high = low / step
     while meets(high):
-        if system.servers == math.inf or high > 1e6 * full:
+        if system.servers == math.inf or high > HIGHEST_RATE * full:
             raise InputError(f"{system.notation} meets {_listed(targets)} at any arrival rate, so there is no highest")
         low, high = high, 2 * high
     while high - low > (SIMULATED_RATE_PRECISION if system.simulate else RATE_PRECISION) * high:
@@ -227,13 +221,12 @@ def cheapest_servers(
     def price(servers: int) -> float:
         return build(servers).cost(**costs)
 
-    def rising(extra: int) -> bool:
-        servers = least + extra - 1
+    def next_costs_more(rank: int) -> bool:
+        servers = least - 1 + rank
         return servers >= largest.servers or price(servers + 1) >= price(servers)
 
     # The cost is convex in the servers, so the first one that does not pay for itself is past the best.
-    guess = max(math.ceil(_offered(largest)) - least, 1)
-    best = least - 1 + _least(rising, guess, MOST_SERVERS, "", [])
+    best = least - 1 + _least(next_costs_more, guess=math.ceil(_offered(largest)) - least)
     queue = min(build(least), build(best), key=lambda one: one.cost(**costs))
     warn(queue.warnings)
     return queue
@@ -258,8 +251,11 @@ def answer(
     no_arrivals = "arrival_rate" not in given and "interarrival" not in given
     if written.servers is None and "servers" not in given and not find_rate:
         if costs:
-            prices: Any = dict(zip(("server_cost", "wait_cost", "loss_cost"), costs, strict=True))
-            return cheapest_servers(notation, target=targets, **prices, **given), "cheapest servers"
+            server, wait, loss = costs
+            queue = cheapest_servers(
+                notation, server_cost=server, wait_cost=wait, loss_cost=loss, target=targets, **given
+            )
+            return queue, "cheapest servers"
         if targets:
             return fewest_servers(notation, targets, **given), "fewest servers"
     if find_rate or (targets and no_arrivals):
@@ -267,8 +263,7 @@ def answer(
     if targets and written.places is None and not written.loss and "waiting_room" not in given:
         return smallest_room(notation, targets, **given), "smallest room"
     queue = solve_system(describe(notation, **given))
-    if isinstance(queue, SimulatedQueue):
-        queue.warnings += tuple(queue.close_calls(targets))
+    queue.warnings += _close_calls(queue, targets)
     return queue, None
 
 
@@ -297,6 +292,7 @@ def _by_servers(notation: str, keywords: Keywords) -> tuple[Callable[[int], Queu
 
 
 def _offered(system: System) -> float:
+    """The busy servers if nobody had to wait."""
     return system.load if system.population == math.inf else system.population * system.load / (1 + system.load)
 
 
@@ -312,22 +308,34 @@ def _check_targets(system: System, targets: list[Target]) -> None:
             raise InputError(f"{target} needs customers who give up: add +M to the notation, and give patience")
 
 
-def _meets(build: Callable[[], Queue], targets: list[Target]) -> bool:
+def _meets(build: Callable[[Any], Queue], size: float, targets: list[Target]) -> bool:
     try:
-        queue = build()
+        queue = build(size)
     except UnstableError:
         return False
     return all(is_met(queue, target) for target in targets)
 
 
-def _least(meets: Callable[[int], bool], guess: float, most: int, limit: str, targets: list[Target]) -> int:
-    def tried(_: object, counts: Array) -> NDArray[np.bool_]:
-        enough = meets(int(min(counts[0], most)))
-        if counts[0] >= most and not enough:
-            raise InputError(f"even {limit} cannot meet {_listed(targets)}: ease the target, or change the system")
-        return np.array([enough])
+def _least_that_meets(build: Callable[[int], Queue], targets: list[Target], guess: float, most: int, unit: str) -> int:
+    def enough(count: int) -> bool:
+        met = _meets(build, min(count, most), targets)
+        if count >= most and not met:
+            raise InputError(
+                f"even {most:,} {unit} cannot meet {_listed(targets)}: ease the target, or change the system"
+            )
+        return met
 
-    return int(fewest(tried, np.array([float(guess)]), np.zeros(1))[0])
+    return _least(enough, guess)
+
+
+def _least(enough: Callable[[int], bool], guess: float) -> int:
+    """`fewest`, for one count."""
+    found = fewest(lambda _, counts: np.array([enough(int(counts[0]))]), np.array([float(guess)]), np.zeros(1))
+    return int(found[0])
+
+
+def _close_calls(queue: Queue, targets: list[Target]) -> tuple[str, ...]:
+    return tuple(queue.close_calls(targets)) if isinstance(queue, SimulatedQueue) else ()
 
 
 def _listed(targets: list[Target]) -> str:
