@@ -10,6 +10,8 @@ from scipy import special
 
 from .quantities import Array, Time
 
+UNDERFLOW = 750.0  # a weight this far below the largest, in logarithms, is zero in floating point
+SMOOTH_TERMS = 60  # that `invert` needs for a function with no corners and no steep fall
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _BLOCK = 65_536  # numbers worked on at once: few enough to stay in the processor's cache
 _DAMPING = 24.0  # of the Euler algorithm, whose error from aliasing is about e to the minus this
@@ -47,7 +49,7 @@ def terms_for(cv: float, corners: int) -> int:
     """How many terms `invert` needs for a queue driven by a law with this CV and this many jumps or corners."""
     if corners:
         return 2000 if corners <= 16 else 200
-    return int(min(60 + 4 / cv**2, 2000))
+    return int(min(SMOOTH_TERMS + 4 / cv**2, 2000))
 
 
 def inverse(

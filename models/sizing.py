@@ -16,7 +16,7 @@ from .pool.pool import Pool
 from .quantities import Array, Values, plain
 from .queues.from_notation import simulated_customers
 from .queues.simulated import SimulatedQueue
-from .queues.spec import System
+from .queues.spec import ROUNDING, System
 from .targets import Target
 from .units import format_duration, parse_rate, parse_share
 
@@ -252,7 +252,7 @@ def _by_simulation(
 
 def _unstable(pool: Pool, loads: Array) -> Array:
     """The most servers that have no steady state."""
-    return np.zeros_like(loads) if pool.has_way_out else np.floor(loads * (1 + 1e-13))
+    return np.zeros_like(loads) if pool.has_way_out else np.floor(loads * (1 + ROUNDING))
 
 
 def _erlang_c(loads: Array, means: Array, servers: Array, targets: list[Target]) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..numerics import in_blocks, recurrence
@@ -23,6 +24,15 @@ class Times:
     served: float
     abandoned: float
     late: Curve  # the share who are served, but start after t
+
+    @classmethod
+    def without_waiting(cls, service: Time) -> "Times":
+        return cls(Time.zero(), service, service, 1.0, 0.0, np.zeros_like)
+
+    def started(self, t: ArrayLike) -> Array:
+        """The share whose service starts within t."""
+        late = Time(self.late, 0, 0).sf(t)  # as a Time, the curve takes any shape and unit
+        return np.asarray(np.maximum(self.served - late, 0))
 
 
 def phased_wait(seen: Count, servers: int, service_rate: float) -> tuple[Time, Time]:

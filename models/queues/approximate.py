@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..quantities import Array, Count, Time, Values, Whole, plain
-from .birth_death import as_time
+from ..pool.wait_by_position import Times
+from ..quantities import Array, Count, Values, Whole, plain
 from .impatience import line_times
 from .mg1 import finite_room
 from .phase_type import phase_counts
@@ -42,27 +42,26 @@ class ApproximateQueue(Queue):
             self.p_wait = (Count(seen.table[:-1]) if self.p_block else seen).sf(self.servers - 1)
             wait = present.beyond(self.servers).mean() / (system.rate * joined)
             stretch = wait / self.p_wait / measures.line.mean_wait.item() if self.p_wait else 1.0
-        if not (wait and self.p_wait):
-            self.wait, self.sojourn, self._served, self._late = Time.zero(), as_time(system), 1.0, Time.zero()
-            self.response = self.sojourn
-        else:
+        if wait and self.p_wait:
             times = line_times(system, measures.line.sharpened(), self.p_wait, stretch)
-            self.wait, self.sojourn, self.response = times.wait, times.sojourn, times.response
-            self._served, self._late = times.served, Time(times.late, 0, 0)
-            self.p_abandon = (1 - self.p_block) * times.abandoned
+        else:
+            times = Times.without_waiting(system.service_time)
+        self._times, self.wait, self.sojourn, self.response = times, times.wait, times.sojourn, times.response
+        self.p_abandon = (1 - self.p_block) * times.abandoned
         if system.population < math.inf:
             self.arrival_rate = system.population / (1 / system.rate + (1 - self.p_block) * self.sojourn.mean())
-        self.throughput = min(self.arrival_rate * (1 - self.p_block) * self._served, self.servers / service)
+        self.throughput = min(self.arrival_rate * (1 - self.p_block) * times.served, self.servers / service)
 
     def service_level(self, t: ArrayLike) -> Values:
-        return plain((1 - self.p_block) * np.maximum(np.subtract(self._served, self._late.sf(t)), 0))
+        return plain((1 - self.p_block) * self._times.started(t))
 
     def _exact_counts(self) -> tuple[Count, Count] | None:
         system = self.system
         if system.patience or system.batch or system.population < math.inf:
             return None
         if system.interarrival is None and self.servers == 1 and system.places <= MOST_EXACT_PLACES:
-            return (present := finite_room(system)), present
+            present = finite_room(system)
+            return present, present  # Poisson arrivals see time averages
         return phase_counts(system)
 
     @cached_property
@@ -79,7 +78,7 @@ class ApproximateQueue(Queue):
         if system.most == math.inf and not system.patience:
             ratio = length / (1 + length)
             return Count(np.append((1 - full) * below, full * (1 - ratio)), ratio)
-        # Those that the servers make within a mean patience.
+        # The services that end within one mean patience while all are busy.
         departures = size * system.patience.mean() / system.service.mean() if system.patience else math.inf
         system.check_size(longest := min(room, length + 40 * min(length, math.sqrt(departures + length)) + 100))
         places = np.arange(int(longest) + 1)

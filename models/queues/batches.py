@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from ..numerics import gauss, in_blocks, measured
+from ..numerics import UNDERFLOW, gauss, in_blocks, measured
 from ..pool.wait_by_position import phased_wait
 from ..quantities import Array, Count, Time
 from .queue import Queue
@@ -36,9 +36,10 @@ class BatchQueue(Queue):
         """Weights of 0, 1, ... present, until they fill the room, vanish, or settle into their limiting ratio."""
         system, width = self.system, len(upward)
         system.check_size(min(system.load, system.places), MOST_STATES)
-        ratio = _tail_ratio(upward / self.servers) if system.places == math.inf > self.servers else 0.0
+        geometric = system.places == math.inf and self.servers < math.inf
+        ratio = _tail_ratio(upward / self.servers) if geometric else 0.0
         recent, logs, peak, settled = np.eye(1, width)[0], [0.0], 0.0, 0
-        while len(logs) <= system.places and logs[-1] > peak - 750 and settled <= width:
+        while len(logs) <= system.places and logs[-1] > peak - UNDERFLOW and settled <= width:
             step = float(upward @ recent) / min(len(logs), self.servers)
             settled = settled + 1 if len(logs) > self.servers and abs(step - ratio) < 1e-12 * ratio else 0
             recent = np.concatenate([[1.0], recent[:-1] / step])
@@ -99,7 +100,7 @@ class BulkQueue(Queue):
 
 
 def _tail_ratio(upward: Array) -> float:
-    """The ratio r, below 1, at which the sum of pushes[j] / r^(j + 1) is 1."""
+    """The ratio r, below 1, at which the sum of upward[j] / r^(j + 1) is 1."""
     from scipy.optimize import brentq
 
     powers = np.arange(1, len(upward) + 1)

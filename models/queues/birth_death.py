@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..numerics import UNDERFLOW
 from ..pool.offered_wait import OfferedWait
 from ..pool.wait_by_position import Times, phased_wait, reneging_wait
 from ..quantities import Array, Count, Time, Values, plain
@@ -14,7 +15,6 @@ from .impatience import line_times, line_weights
 from .queue import Queue
 from .spec import MOST_STATES, System
 
-NEGLIGIBLE = 750.0  # a weight this far below the largest, in logarithms, is zero in floating point
 MOST_RULE_STATES = 1_000_000
 
 
@@ -28,8 +28,7 @@ class BirthDeathQueue(Queue):
         self._service_rate = 1 / system.service.mean()
         logs, ratio = self._weigh()
         found = np.arange(len(logs), dtype=float)
-        sources = system.population - found if system.population < math.inf else np.ones_like(found)
-        joining = system.joining(found)
+        sources, joining = self._idle_sources(found), system.joining(found)
         self._births = system.rate * sources * joining
         endless = system.most == math.inf and joining[-1] > 0
         self.in_system = _count(logs, 1.0, ratio, endless)
@@ -41,14 +40,13 @@ class BirthDeathQueue(Queue):
         self._p_join = min(joins, 1.0) if self.p_block else 1.0
         self.arrival_rate = system.rate * float(self.in_system.pmf(found) @ sources + beyond)
         self.p_wait = self._joiners.sf(self.servers - 1)
-        self._times = times = self._follow()
+        self._times = times = self._times_of_joiners()
         self.wait, self.sojourn, self.response = times.wait, times.sojourn, times.response
         self.p_abandon = self._p_join * times.abandoned
         self.throughput = self.arrival_rate * self._p_join * times.served
 
     def service_level(self, t: ArrayLike) -> Values:
-        late = Time(self._times.late, 0, 0).sf(t)
-        return plain(self._p_join * np.maximum(np.subtract(self._times.served, late), 0))
+        return plain(self._p_join * self._times.started(t))
 
     @cached_property
     def sigma(self) -> float:
@@ -67,10 +65,15 @@ class BirthDeathQueue(Queue):
     def busy_period(self) -> Time:
         system = self.system
         if self.servers == 1 and not self._births[1:].any():
-            return as_time(system)
+            return system.service_time
         if self.servers != 1 or (system.patience and not system.patience.memoryless):
             return super().busy_period
         return busy_period.of_birth_death(self._births[1:], self._deaths(np.arange(1.0, len(self._births))))
+
+    def _idle_sources(self, present: Array) -> Array:
+        """An endless population counts as one source."""
+        population = self.system.population
+        return population - present if population < math.inf else np.ones_like(present)
 
     def _deaths(self, present: Array) -> Array:
         patience, waiting = self.system.patience, np.maximum(present - self.servers, 0)
@@ -78,22 +81,24 @@ class BirthDeathQueue(Queue):
 
     def _steps(self, found: Array) -> Array:
         """The logarithm of the weight of one more than each count, over its own."""
-        system = self.system
-        births = (
-            system.rate * system.joining(found) * (system.population - found if system.population < math.inf else 1)
-        )
+        births = self.system.rate * self.system.joining(found) * self._idle_sources(found)
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(births / self._deaths(found + 1)))
 
     def _weigh(self) -> tuple[Array, float]:
         """The log weights of 0, 1, ... present, and the ratio that holds from the last one on."""
         system = self.system
-        general = system.patience is not None and not system.patience.memoryless and self.servers < system.most
+        general_patience = system.patience is not None and not system.patience.memoryless and self.servers < system.most
         listed = len(system.join) if isinstance(system.join, tuple) else 0
         geometric = system.most == math.inf and not system.patience and not callable(system.join)
-        last = self.servers if general else max(self.servers, listed) if geometric else system.most
+        if general_patience:  # the line's weights then come from integrals
+            last = self.servers
+        elif geometric:
+            last = max(self.servers, listed)
+        else:
+            last = system.most
         limit = MOST_RULE_STATES if callable(system.join) else MOST_STATES
-        if last > limit and not system.join and limit * self._steps(np.array([float(limit)]))[0] > -NEGLIGIBLE:
+        if last > limit and not system.join and limit * self._steps(np.array([float(limit)]))[0] > -UNDERFLOW:
             system.check_size(last)  # the steps only fall, so there is still weight at the limit
         steps = np.empty(0)
         while True:
@@ -104,10 +109,10 @@ class BirthDeathQueue(Queue):
             logs = _accumulate(steps)
             if len(steps) == last:
                 break
-            if logs[-1] < -NEGLIGIBLE:
+            if logs[-1] < -UNDERFLOW:
                 return logs, 0.0
             system.check_size(len(steps) + 1, limit)
-        if general:
+        if general_patience:
             return np.append(logs[:-1], logs[-1] + line_weights(system, self._line)), 0.0
         return logs, system.load * float(system.joining(np.array([last]))[0]) / self.servers if geometric else 0.0
 
@@ -121,22 +126,16 @@ class BirthDeathQueue(Queue):
         capacity = np.array([self.servers * self._service_rate])
         return OfferedWait(np.array([system.rate]), capacity, system.patience, room, sources, fine=True)
 
-    def _follow(self) -> Times:
+    def _times_of_joiners(self) -> Times:
         patience = self.system.patience
         if not self.p_wait:
-            own = as_time(self.system)
-            return Times(Time.zero(), own, own, 1.0, 0.0, np.zeros_like)
+            return Times.without_waiting(self.system.service_time)
         if patience is None:
             wait, sojourn = phased_wait(self._joiners, int(self.servers), self._service_rate)
             return Times(wait, sojourn, sojourn, 1.0, 0.0, wait.sf)
         if patience.memoryless:
             return reneging_wait(self._joiners, int(self.servers), self._service_rate, patience.mean())
         return line_times(self.system, self._line, self.p_wait)
-
-
-def as_time(system: System) -> Time:
-    """The service time, as a sojourn."""
-    return Time(system.service.sf, system.service.mean(), system.service.var())
 
 
 def _accumulate(steps: Array) -> Array:

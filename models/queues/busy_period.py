@@ -11,7 +11,7 @@ from ...errors import InputError
 from ..distributions.families import Distribution, Numbers
 from ..distributions.mixtures import Discrete
 from ..distributions.profile import condensed
-from ..numerics import gauss, inverse, terms_for
+from ..numerics import SMOOTH_TERMS, gauss, inverse, terms_for
 from ..quantities import Array, Time
 
 MOST_STATES = 20_000
@@ -92,7 +92,7 @@ def of_birth_death(births: Array, deaths: Array) -> Time:
         square = up / down * square + 2 * mean * mean
     if square == math.inf:
         raise InputError("this server is so overloaded that its busy period is too long for a number to hold")
-    return Time(inverse(tail, 60, 1 / deaths[0]), mean, square - mean**2)
+    return Time(inverse(tail, SMOOTH_TERMS, 1 / deaths[0]), mean, square - mean**2)
 
 
 def kendall_root(complement: Callable[[Numbers], Numbers], rate: float, s: Numbers) -> Numbers:

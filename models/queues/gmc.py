@@ -7,7 +7,7 @@ import numpy as np
 
 from ..distributions.families import Distribution
 from ..distributions.profile import condensed
-from ..numerics import recurrence
+from ..numerics import UNDERFLOW, recurrence
 from ..pool.wait_by_position import phased_wait
 from ..quantities import Array, Count, Time
 from . import busy_period
@@ -38,7 +38,7 @@ class GMcQueue(Queue):
         self.throughput = system.rate * seen.cdf(system.places - 1)
         self.wait, self.sojourn = phased_wait(joiners, int(min(self.servers, top + 1)), self._service_rate)
         # Each level is crossed as often downward, by a departure, as upward, by an arrival.
-        levels = np.arange(1, top + (not full) + 1)
+        levels = np.arange(top if full else top + 1) + 1
         present = system.load * seen.pmf(levels - 1) / np.minimum(levels, self.servers)
         empty = 1 - present.sum() - present[-1] * ratio / (1 - ratio)
         # Where rounding would swamp that remainder, the arrivals' own view of an empty system bounds it.
@@ -90,7 +90,7 @@ class GMcQueue(Queue):
                 return start + int(np.argmax(bounds < -700))
         top = self.servers if system.places == math.inf else system.places
         if system.load < self.servers < top:
-            top = min(top, self.servers + math.ceil(-750 / math.log(self.sigma)))
+            top = min(top, self.servers + math.ceil(-UNDERFLOW / math.log(self.sigma)))
         system.check_size(top, MOST_STATES)
         return int(top)
 
@@ -118,7 +118,7 @@ def _found(gaps: Distribution, service_rate: float, servers: float, top: int, ra
         inflow = np.append(0, passing[:-1] * min((level + 1) / servers, 1))
         above = recurrence(inflow + _FLOOR, [1 - leaving]) if leaving < 1 else inflow
         weight = leaving * (more @ above) / quiet[int(min(level, servers)) - 1]
-        if not weight or (scale := scale + math.log(weight)) < peak - 750:
+        if not weight or (scale := scale + math.log(weight)) < peak - UNDERFLOW:
             break
         logs[level - 1], peak = scale, max(peak, scale)
         passing = above / weight + recurrence(begun, [1 - leaving])

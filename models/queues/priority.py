@@ -17,7 +17,7 @@ from ..distributions.mixtures import Discrete
 from ..distributions.profile import condensed
 from ..numerics import inverse, terms_for
 from ..quantities import Array, Count, Time, Values
-from .birth_death import BirthDeathQueue, as_time
+from .birth_death import BirthDeathQueue
 from .busy_period import kendall_root
 from .queue import MeanCount, Queue
 from .spec import System
@@ -199,7 +199,7 @@ class _ManyServers(_Class):
         self.p_wait = pooled.p_wait
         if not self.p_wait:
             self.wait = self._until_start = Time.zero()
-            self.sojourn = as_time(self.system)
+            self.sojourn = self.system.service_time
             return
         delay = _Delay(_Work(rates, [exponential(mean=service / self.servers)] * len(rates)), rank)
         self.wait = self._until_start = wait = delay.time(self.p_wait)

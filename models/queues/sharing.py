@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..arguments import not_negative, times
 from ..distributions import exponential
 from ..quantities import Count, Time, Values, plain
-from .birth_death import BirthDeathQueue, as_time
+from .birth_death import BirthDeathQueue
 from .queue import Queue, mean_only
 from .spec import System
 from .tagged import TaggedChain, levels, too_heavy
@@ -46,7 +46,7 @@ class SharingQueue(Queue):
     def _times(self) -> tuple[Time, Time]:
         system, markov = self.system, self._markov
         if not self.p_wait:
-            return Time.zero(), as_time(system)
+            return Time.zero(), system.service_time
         if not system.service.memoryless:
             why = "under processor sharing with service that is not exponential"
             return mean_only(markov.wait.mean(), why), mean_only(markov.sojourn.mean(), why)

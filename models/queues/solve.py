@@ -87,8 +87,6 @@ def solve_system(system: System) -> Queue:
     _check_known(system)
     system.check_stable()
     if system.simulate:
-        if system.dispatch != "shared":
-            one_line(system)  # which checks that the room can be split
         return SimulatedQueue(system)
     if system.classes:
         return PriorityQueue(system)
@@ -120,15 +118,14 @@ def solve_system(system: System) -> Queue:
 
 def _check_known(system: System) -> None:
     """Refuse the combinations for which there is no model here, exact or approximate."""
-    general = system.patience is not None and not system.patience.memoryless
     poisson = system.interarrival is None and not system.batch
-    markov = poisson and system.service.memoryless and not general
-    plain = system.most == math.inf and not (system.patience or system.join)
-    basic = poisson and system.dispatch == "shared" and system.bulk == 1 and system.population == math.inf
-    basic = basic and not (system.patience or system.join)
+    markov = poisson and system.service.memoryless and (system.patience is None or system.patience.memoryless)
+    all_stay = not (system.patience or system.join)
+    unlimited = all_stay and system.most == math.inf
+    basic = poisson and all_stay and system.dispatch == "shared" and system.bulk == 1 and system.population == math.inf
     laws = [own.service for _, own in system.classes]
     one_rate = all(law.memoryless and math.isclose(law.mean(), laws[0].mean()) for law in laws)
-    if laws and not (basic and plain and all(own.interarrival is None for _, own in system.classes)):
+    if laws and not (basic and unlimited and all(own.interarrival is None for _, own in system.classes)):
         problem = "priorities need single Poisson arrivals to one line, with no limit on places, sources or patience"
     elif system.servers > 1 and not one_rate:
         problem = "priorities at several servers are solved where all classes have the same exponential service"
@@ -140,7 +137,7 @@ def _check_known(system: System) -> None:
         basic and markov and system.servers == 1 and system.places in (1, math.inf) and system.discipline == "fcfs"
     ):
         problem = "retrials are solved for M/M/1 alone, with no line, no classes and customers who never give up"
-    elif system.bulk > 1 and not (markov and plain and system.servers == 1 and system.rate):
+    elif system.bulk > 1 and not (markov and unlimited and system.servers == 1 and system.rate):
         problem = "bulk service is solved for M/M^X/1 with arrivals, and no limit on places, sources or patience"
     elif system.join and not (markov or (poisson and system.servers >= system.most)):
         problem = "join_probability needs single Poisson arrivals, and exponential service and patience"
@@ -148,6 +145,8 @@ def _check_known(system: System) -> None:
         problem = "finite sources come one at a time, so leave out the batch or the sources"
     elif system.dispatch != "shared" and (system.batch or system.population < math.inf or system.servers == math.inf):
         problem = f"{system.dispatch} dispatch needs single arrivals, endless sources and a finite number of servers"
+    elif system.dispatch != "shared" and system.places < math.inf and system.places % system.servers:
+        problem = f"every line needs the same room, so make K a multiple of {system.servers:.0f}"
     else:
         return
     raise InputError(f"cannot solve {system.notation}: {problem}")

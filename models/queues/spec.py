@@ -10,9 +10,10 @@ from ...errors import InputError
 from ..arguments import floats
 from ..distributions.families import Distribution
 from ..pool.pool import Pool
-from ..quantities import Array
+from ..quantities import Array, Time
 
 MOST_STATES = 10_000_000
+ROUNDING = 1e-13  # a load within this share of the servers fills them: 0.3 / 0.1 is a hair under 3
 
 
 class UnstableError(InputError):
@@ -35,9 +36,8 @@ class System:
     bulk_rule: str = "full"
     dispatch: str = "shared"
     discipline: str = "fcfs"
-    classes: tuple[
-        tuple[str, "System"], ...
-    ] = ()  # each alone, by priority; `service` is then exponential at their mean
+    # Each alone, by priority; `service` is then exponential at their mean.
+    classes: tuple[tuple[str, "System"], ...] = ()
     retrial: float | None = None  # the mean time between a customer's attempts
     simulate: bool | int = False  # or how many customers to simulate
 
@@ -49,6 +49,11 @@ class System:
     @property
     def load(self) -> float:
         return self.arrival_rate * self.service.mean()
+
+    @property
+    def service_time(self) -> Time:
+        """The service, as the sojourn of one who does not wait."""
+        return Time(self.service.sf, self.service.mean(), self.service.var())
 
     @property
     def most(self) -> float:
@@ -91,16 +96,14 @@ class System:
         if limited or self.patience or callable(self.join) or (self.join and not all(self.join)):
             return
         load = self.load * (self.join[-1] if self.join else 1) / self.bulk
-        if load < self.servers * (1 - 1e-13):
+        if load < self.servers * (1 - ROUNDING):
             return
         if self.retrial:
             raise UnstableError(
                 f"{self.notation} is unstable: at a load of {load:.6g}, 1 or more, the orbit grows without end"
             )
-        if self.bulk > 1:
-            fix = f"a bulk of at least {math.floor(self.load * (1 + 1e-13)) + 1}"
-        else:
-            fix = f"at least {math.floor(load * (1 + 1e-13)) + 1} servers"
+        needed = math.floor((self.load if self.bulk > 1 else load) * (1 + ROUNDING)) + 1
+        fix = f"a bulk of at least {needed}" if self.bulk > 1 else f"at least {needed} servers"
         raise UnstableError(
             f"{self.notation} is unstable: a load of {load:.6g} erlangs is {load / self.servers:.6g} times what it can "
             f"serve, so the line grows without end; it needs {fix}, or else a limit on places or patience"

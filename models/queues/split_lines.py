@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
 from ..distributions import Distribution, deterministic, erlang, gamma
 from ..distributions.families import Gamma
 from ..quantities import Array, Count, Values, Whole
@@ -17,8 +16,6 @@ from .spec import System
 def one_line(system: System) -> tuple[System, bool]:
     """The queue at one server, and whether its arrivals are described exactly."""
     count, gaps = int(system.servers), system.interarrival
-    if system.places < math.inf and system.places % count:
-        raise InputError(f"{system.notation} cannot give every line the same room: make K a multiple of {count}")
     rate, square = system.rate / count, gaps.cv() ** 2 if gaps else 1.0
     own: Distribution | None = None
     exact = gaps is None
@@ -26,12 +23,10 @@ def one_line(system: System) -> tuple[System, bool]:
         exact = exact or isinstance(gaps, Gamma) or square == 0
         if gaps is None:
             own = erlang(k=count, mean=1 / rate)
+        elif square > 1e-8 * count:  # the least squared CV that `gamma` takes
+            own = gamma(mean=1 / rate, cv=math.sqrt(square / count))
         else:
-            own = (
-                gamma(mean=1 / rate, cv=math.sqrt(square / count))
-                if square > 1e-8 * count
-                else deterministic(value=1 / rate)
-            )
+            own = deterministic(value=1 / rate)
     elif gaps:
         own = gamma(mean=1 / rate, cv=math.sqrt(1 + (square - 1) / count))
     places = system.places / count

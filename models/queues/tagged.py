@@ -6,13 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from ..distributions.families import Numbers
-from ..numerics import in_blocks, inverse
+from ..numerics import SMOOTH_TERMS, in_blocks, inverse
 from ..quantities import Array, Count, Time
 from .queue import mean_only
 
 MOST_LEVELS = 20_000  # enough for a load of 99.8%; a percentile then takes some seconds
 NEGLIGIBLE = 1e-13  # the chance of a level that is left out
-TERMS = 60  # of the inversion, as for any smooth law
 
 
 class TaggedChain:
@@ -46,11 +45,11 @@ class TaggedChain:
             return in_blocks(block, s.ravel(), width=len(speeds)).reshape(s.shape)
 
         if then:
-            sf = inverse(lambda s: (own(s) + then) / (1 + s * then), TERMS, mean + then)
+            sf = inverse(lambda s: (own(s) + then) / (1 + s * then), SMOOTH_TERMS, mean + then)
             return Time(sf, mean + then, var + then**2)
         far = 1e20 * self._fastest  # s times the transform tends to the share whose time is not zero
         share = float(far * own(np.array([far]))[0])
-        positive = inverse(lambda s: own(s) / share, TERMS, mean / share)
+        positive = inverse(lambda s: own(s) / share, SMOOTH_TERMS, mean / share)
         return Time(lambda t: share * positive(t), mean, var)
 
     @cached_property
