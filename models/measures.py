@@ -20,6 +20,7 @@ class Measure:
     title: str  # in the report; {within} is the target's time
     phrase: str  # in a line of the terminal; {} is the value as it is quoted
     is_mean: bool = False
+    has_time: bool = False  # a share within a time that the target names
     counts_the_lost: bool = False  # a service level: those who are blocked or give up are late, whenever they left
     column: str = ""  # where the staffing table has it as it is
 
@@ -29,20 +30,15 @@ class Measure:
         return self.of != "servers"
 
     @property
-    def has_time(self) -> bool:
-        """Whether it is a share within a time that the target names."""
-        return "{within}" in self.title
-
-    @property
     def needs_a_line(self) -> bool:
         """Whether any number of servers would meet it where nobody may wait."""
         return self.of in ("wait", "response", "abandoned") and not self.counts_the_lost
 
 
 MEASURES: dict[Name, Measure] = {
-    "late": Measure("wait", "served within {within}", "{} in {within}", counts_the_lost=True),
-    "wait_tail": Measure("wait", "waiting at most {within}", "{} waiting at most {within}"),
-    "response_tail": Measure("response", "done within {within}", "{} done within {within}"),
+    "late": Measure("wait", "served within {within}", "{} in {within}", has_time=True, counts_the_lost=True),
+    "wait_tail": Measure("wait", "waiting at most {within}", "{} waiting at most {within}", has_time=True),
+    "response_tail": Measure("response", "done within {within}", "{} done within {within}", has_time=True),
     "mean_wait": Measure("wait", "mean wait", "a mean wait of {}", is_mean=True, column="mean_wait_seconds"),
     "mean_response": Measure("response", "mean response time", "a mean response of {}", is_mean=True),
     "p_wait": Measure("wait", "having to wait", "{} having to wait", column="p_wait"),

@@ -24,6 +24,7 @@ MOST_SERVERS = 1e9
 STEPPED = ("late", "wait_tail", "p_wait", "mean_wait")  # the measures that `_erlang_c` knows
 MOST_STEPPED_LOAD = 1e6  # erlangs, past which bisection beats adding servers one by one
 MOST_SIMULATED_RATES = 100  # each takes some seconds
+FRACTION_BITS = 30  # halvings that find a fraction of a server, to nine decimals
 Targets = str | Target | Sequence[str | Target]
 
 
@@ -116,8 +117,10 @@ def servers_needed(
         if customers:
             found, doubts = _by_simulation(pool, rates, means, targets, found, customers)
             warn(doubts)
-        elif (rough := np.where(found > 1, not pool.exact(2), not pool.exact(1))).any():
-            warn(range_warnings(pool, found[rough], (rates * means)[rough], means[rough]))
+        else:
+            rough = ~np.where(found > 1, pool.exact(servers=2), pool.exact(servers=1))  # 2 stands for any several
+            if rough.any():
+                warn(range_warnings(pool, found[rough], (rates * means)[rough], means[rough]))
         servers[busy] = found
     return plain(with_shrinkage(servers, shrinkage, fractional))
 
@@ -208,7 +211,7 @@ def size_pool(pool: Pool, rates: Array, means: Array, targets: list[Target], fra
         high = fewest(meets, np.ceil(loads + np.sqrt(loads) / 2), unstable)
     if fractional:
         low = high - 1 if pool.has_way_out else np.maximum(high - 1, loads)
-        for _ in range(30):
+        for _ in range(FRACTION_BITS):
             enough = meets(slice(None), middle := (low + high) / 2)
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
     return high

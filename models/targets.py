@@ -154,14 +154,14 @@ class Target:
     def value(self, performance: Measured) -> Array:
         """This target's measure, which meets it where it is at most `limit`."""
         if self.of_answered or self.short_abandon:
-            return self._owners_value(performance)
+            return self._value_among_counted(performance)
         if self.within is None:
             return np.asarray(getattr(performance, self.measure))
         if self.kind.counts_the_lost:
             return np.asarray(1 - performance.service_level(self.within))
         return np.asarray(getattr(performance, self.measure)(self.within))
 
-    def _owners_value(self, performance: Measured) -> Array:
+    def _value_among_counted(self, performance: Measured) -> Array:
         """A service level or abandonment, over fewer than all who came."""
         blocked, abandoned = (Target(name, 1).value(performance) for name in ("p_block", "p_abandon"))
         left_out = blocked + abandoned
@@ -177,7 +177,7 @@ class Target:
         return (self.kind.counts_the_lost and not self.of_answered) or self.kind.of in ("abandoned", "blocked")
 
     def counting(self, of_answered: bool, short_abandon: float) -> "Target":
-        """This target by an owner's rules of who counts, as far as they bear on it."""
+        """This target under these rules of who counts, as far as they bear on it."""
         if self.kind.counts_the_lost:
             return replace(self, of_answered=of_answered, short_abandon=0.0 if of_answered else short_abandon)
         return replace(self, short_abandon=short_abandon) if self.kind.of == "abandoned" else self
@@ -201,9 +201,9 @@ class Target:
     def _spelt(self, seconds: float) -> str:
         if not self.business:
             return spell_duration(seconds)
-        return (
-            f"{seconds / 3600:.12g} business hours" if seconds % 900 == 0 else f"{seconds / 60:.12g} business minutes"
-        )
+        if seconds % 900 == 0:  # whole quarters of an hour
+            return f"{seconds / 3600:.12g} business hours"
+        return f"{seconds / 60:.12g} business minutes"
 
 
 def _complement(share: float) -> float:

@@ -40,7 +40,8 @@ def parse_duration(text: str | float | timedelta) -> float:
 def parse_rate(text: str | float) -> float:
     """Events per second in "60/h", "5 per minute", "100/15min" or a bare number."""
     count, *period = re.split(r"\s*/\s*|\s+per\s+", _tidy(text), maxsplit=1)
-    seconds = _SECONDS.get(period[0]) or _seconds(period[0]) if period else 1.0
+    per = period[0] if period else "s"
+    seconds = _SECONDS[per] if per in _SECONDS else _seconds(per)
     rate = _number(count) / seconds if seconds > 0 else math.nan
     return _checked(rate, text, "rate", "a count per unit of time, such as 60/h, 5/min or 200/s")
 

@@ -188,10 +188,13 @@ class BirthDeath:
         return all(birth > death if upward else birth < death for _, birth, death in self._far_rates(start))
 
     def _time_to_climb(self, start: int, stop: int) -> float:
-        """Roughly, by the drift."""
-        states, births, deaths = np.array([*self._far_rates(start, stop), (stop, inf, 0)]).T
-        ends = states[-2:-1].sum() < stop and not self._overflows(stop)
-        return inf if ends or (births <= deaths).any() else float(np.diff(states) @ (1 / (births - deaths))[:-1])
+        """Roughly how long the drift takes from one state to the other; infinite if it fails or the chain ends."""
+        far = list(self._far_rates(start, stop))
+        ends_early = (not far or far[-1][0] < stop) and not self._overflows(stop)
+        drifts = np.array([birth - death for _, birth, death in far])
+        if ends_early or (drifts <= 0).any():
+            return inf
+        return float(np.diff([*(state for state, _, _ in far), stop]) @ (1 / drifts))
 
     def _far_rates(self, start: int, stop: int = MAX_STATES) -> Iterator[tuple[int, float, float]]:
         """Some states with their birth and death rates, until the chain ends or a rate is too large for a float."""

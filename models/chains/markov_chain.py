@@ -22,13 +22,11 @@ Start: TypeAlias = int | Sequence[float] | Vector  # a state, or the probability
 
 
 def reachable(rates: Rates, sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The states that any of these lead to, themselves included."""
     size = len(sources)
+    entered = _with_outside(rates, sources.astype(float), np.zeros(size))
     found = np.zeros(size + 1, bool)
-    found[
-        breadth_first_order(
-            _with_outside(rates, sources.astype(float), np.zeros(size)), size, return_predecessors=False
-        )
-    ] = True
+    found[breadth_first_order(entered, size, return_predecessors=False)] = True
     return found[:size]
 
 
@@ -187,9 +185,10 @@ class MarkovChain:
 
 def _square(matrix: Any, name: str) -> Any:
     try:
-        shape = matrix.shape if sparse.issparse(matrix) else (matrix := np.array(matrix, dtype=float)).shape
+        matrix = matrix if sparse.issparse(matrix) else np.array(matrix, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} is {matrix!r:.60}; give a square matrix of numbers") from None
+    shape = matrix.shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise InputError(f"{name} has the shape {shape}; give a square matrix, with a row and a column for each state")
     if shape[0] > MAX_STATES:

@@ -11,6 +11,10 @@ from scipy.sparse.linalg import splu
 from ...errors import InputError
 from .stationary import Rates, Vector
 
+# In estimated seconds. Past them, implicit steps take over.
+_MOST_SQUARING = 20
+_MOST_STEPPING, _MOST_STEPPING_ON_A_PLANE = 60, 1  # beyond a plane of states, factoring is slow too
+
 
 def evolve(rates: Rates, law: Vector, time: float) -> Vector:
     """The law of the state after `time`, by whichever route is cheapest."""
@@ -23,9 +27,10 @@ def evolve(rates: Rates, law: Vector, time: float) -> Vector:
     # Rough seconds for each route.
     stepping = (jumps + 10 * sqrt(jumps) + 30) * (1e-5 + 2e-9 * step.nnz)
     squaring = (max(log2(jumps), 0) + 5) * (3e-5 + 6e-11 * size**3)
-    if squaring < min(stepping, 20):
+    if squaring < min(stepping, _MOST_SQUARING):
         return _by_squaring(step, law, jumps)
-    if stepping > 1 and (stepping > 60 or rates.nnz < 5 * size):  # beyond a plane of states, factoring is slow too
+    on_a_plane = rates.nnz < 5 * size
+    if stepping > (_MOST_STEPPING_ON_A_PLANE if on_a_plane else _MOST_STEPPING):
         return _by_implicit_steps(rates, law, time)
     backwards = step.T.tocsr()
     return _poisson_mixture(lambda now: backwards @ now, law, jumps)
@@ -78,11 +83,12 @@ def _resolvent(rates: Rates, pole: complex) -> Callable[[Any], Any]:
     """A function that solves x (generator - pole) = b."""
     exits = rates.sum(axis=1)
     factors = splu((rates.T - sparse.diags_array(exits + pole)).tocsc(), "MMD_AT_PLUS_A")
+    refinements = 2 if exits.max() > 1e5 else 0
 
     def solve(given: Any) -> Any:
         found = factors.solve(given)
         # A stiff diagonal has rounded the slow rates away. Net flows, in which the fast ones cancel, bring them back.
-        for _ in range(2 * int(exits.max() > 1e5)):
+        for _ in range(refinements):
             flows = sparse.diags_array(found) @ rates
             net = (flows - flows.T).astype(np.clongdouble).sum(axis=0).astype(complex)
             found = found + factors.solve(given + pole * found - net)

@@ -106,7 +106,8 @@ def gamma(*, mean: float | str, cv: float) -> Distribution:
     >>> gamma(mean=2, cv=0.5).var()
     1.0
     """
-    return Gamma("gamma", _cv(cv) ** -2, mean=_positive("mean", mean), cv=_cv(cv))
+    cv = _cv(cv)
+    return Gamma("gamma", cv**-2, mean=_positive("mean", mean), cv=cv)
 
 
 def lognormal(*, mean: float | str, cv: float) -> Distribution:
@@ -152,9 +153,10 @@ def weibull(*, mean: float | str, cv: float) -> Distribution:
     """
     from scipy.optimize import brentq
 
-    goal = math.log1p(_cv(cv) ** 2)
+    cv = _cv(cv)
+    goal = math.log1p(cv**2)
     power = brentq(lambda p: math.lgamma(1 + 2 * p) - 2 * math.lgamma(1 + p) - goal, 1e-5, 20, xtol=1e-18)
-    return Weibull(1.0 if _cv(cv) == 1 else 1 / power, _positive("mean", mean), _cv(cv))
+    return Weibull(1.0 if cv == 1 else 1 / power, _positive("mean", mean), cv)
 
 
 def uniform(*, low: float | str, high: float | str) -> Distribution:

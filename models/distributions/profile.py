@@ -12,6 +12,9 @@ from .families import Distribution, Numbers
 from .mixtures import Discrete
 
 _LOG_LOADS = np.linspace(-14, 14, 281)
+# The table of M/G/1 waits spans these log odds of the load, and these logarithms of the time.
+_ODDS, _LOG_TIMES = (-7, 7), (-7, 11)
+_CELLS = 16  # to a unit of either
 
 
 class Profile:
@@ -71,9 +74,10 @@ class Profile:
         """
         from scipy.ndimage import map_coordinates
 
-        load = np.clip(load, special.expit(-7), special.expit(7))
+        load = np.clip(load, *special.expit(_ODDS))
         load, t = np.broadcast_arrays(load, x * self.limit / (1 - load))
-        place = [(special.logit(load) + 7) * 16, (np.log(np.clip(t / self.limit, 1e-9, 1e9)) + 7) * 16]
+        log_time = np.log(np.clip(t / self.limit, 1e-9, 1e9))
+        place = [(special.logit(load) - _ODDS[0]) * _CELLS, (log_time - _LOG_TIMES[0]) * _CELLS]
         rest = map_coordinates(self._later_terms, place, order=1, mode="nearest")
         return np.asarray((1 - load) * np.maximum(1 - self.law.limited_mean(t), 0) + load * rest)
 
@@ -95,12 +99,13 @@ class Profile:
     def _later_terms(self) -> Array:
         from scipy.interpolate import RectBivariateSpline
 
-        odds, times = np.linspace(-7, 7, 43), np.linspace(-7, 11, 73)
+        odds, times = np.linspace(*_ODDS, 43), np.linspace(*_LOG_TIMES, 73)
         load = special.expit(odds)[:, None, None]
 
         tails = invert(lambda s: later_terms(self.law, load, s), self.limit * np.exp(times), 22)
         table = RectBivariateSpline(odds, times, tails)
-        fine = np.clip(table(np.linspace(-7, 7, 14 * 16 + 1), np.linspace(-7, 11, 18 * 16 + 1)), 0, 1)
+        axes = (np.linspace(low, high, (high - low) * _CELLS + 1) for low, high in (_ODDS, _LOG_TIMES))
+        fine = np.clip(table(*axes), 0, 1)
         fine[:, -1] = 0
         return np.asarray(np.minimum.accumulate(np.where(fine < 1e-8, 0, fine), axis=1))
 

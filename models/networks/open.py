@@ -84,7 +84,7 @@ class OpenNetwork:
                 f"{loads[worst]:g} on {self.servers[worst]:g} servers; it needs at least {fewest_stable(loads[worst])}"
             )
 
-        self._squares = np.ones(count), np.ones(count)
+        self._gap_squares, self._service_squares = np.ones(count), np.ones(count)  # the squared CVs at each station
         arrivals, services = (
             np.ones(count) if given is None else per_station(given, name, count) ** 2
             for given, name in ((arrival_cvs, "arrival_cvs"), (service_cvs, "service_cvs"))
@@ -98,8 +98,10 @@ class OpenNetwork:
                     f"{count:,}; leave out service_cvs and arrival_cvs, or merge stations"
                 )
             flows = self.external_rates, self.arrival_rates, self.routing
-            self._squares = variability(*flows, self.utilizations, self.servers, arrivals, services)
-        self._squares[1][~queues] = services[~queues]
+            self._gap_squares, self._service_squares = variability(
+                *flows, self.utilizations, self.servers, arrivals, services
+            )
+        self._service_squares[~queues] = services[~queues]
 
     def __repr__(self) -> str:
         return f"OpenNetwork({len(self.servers)} stations, mean_sojourn={self.mean_sojourn:.4g}, exact={self.exact})"
@@ -107,9 +109,9 @@ class OpenNetwork:
     @cached_property
     def stations(self) -> list[Queue]:
         """Each station as a solved queue. Its times are for one visit."""
-        solved = []
+        solved, squares = [], np.maximum([self._gap_squares, self._service_squares], _SMOOTHEST)
         for rate, speed, size, gaps, work in zip(
-            self.arrival_rates, self.service_rates, self.servers, *np.maximum(self._squares, _SMOOTHEST), strict=True
+            self.arrival_rates, self.service_rates, self.servers, *squares, strict=True
         ):
             keywords: dict[str, Any] = {"arrival_rate": rate}
             if gaps != 1:
@@ -191,11 +193,10 @@ def variability(
         reaches = np.linalg.solve(np.eye(count) - routing * passes, routing[:, station])
         direct = passes * reaches
         direct[station] = 1
-        excess = (external * (arrivals - 1)) @ direct**2 + (
-            rates * reshapes * (services - 1) / servers**0.5
-        ) @ reaches**2
+        from_outside = (external * (arrivals - 1)) @ direct**2
+        from_upstream = (rates * reshapes * (services - 1) / servers**0.5) @ reaches**2
         no_return = 1 - reaches[station]
-        gaps[station] = max(1 + excess / (rates[station] * no_return), 0)
+        gaps[station] = max(1 + (from_outside + from_upstream) / (rates[station] * no_return), 0)
         work[station] = 1 + no_return * (services[station] - 1)
     return gaps, work
 

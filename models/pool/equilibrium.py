@@ -82,12 +82,10 @@ class PoolModel:
             return refined, ShortLine(ratio, room * burstiness, capacity * burstiness / variability, burstiness)
         # Refining the chance of a wait leaves the mean wait as it was.
         before, after = (1 + np.exp(np.minimum(odds, 300)) * (1 - utilization) for odds in (log_free, refined))
-        wait = (
-            variability / (capacity * (1 - utilization)) * np.clip(after / before, 1 / MOST_CORRECTION, MOST_CORRECTION)
-        )
-        return refined, EndlessLine(
-            utilization, wait, self.service_profile, np.maximum(servers, 1) ** -SINGLE_SERVER_POWER
-        )
+        correction = np.clip(after / before, 1 / MOST_CORRECTION, MOST_CORRECTION)
+        wait = variability / (capacity * (1 - utilization)) * correction
+        single = np.maximum(servers, 1) ** -SINGLE_SERVER_POWER
+        return refined, EndlessLine(utilization, wait, self.service_profile, single)
 
     def peakedness(self, load: Array, lines: Array) -> Array:
         """Variance over mean of the busy servers, were one line to offer this load to endless ones (Eckberg)."""
@@ -153,7 +151,7 @@ class PoolModel:
         return -1 / np.expm1(lines * np.log1p(-1 / np.maximum(total + total_stream, 1))) - total / lines
 
     def _slack(self, utilization: Array, lines: Array) -> Array:
-        """1 - sigma, the root of y * peakedness(usage / y) = 1 - usage, by secants from y = 0 and y = 1."""
+        """1 - sigma, the root of y * peakedness(utilization / y) = 1 - utilization, by secants from y = 0 and y = 1."""
         spare = np.maximum(1 - utilization, 1e-15)
         if self._gap_profile is None and self.dispatch != "round-robin":
             return spare / self._burstiness(utilization, lines)

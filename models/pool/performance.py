@@ -21,11 +21,8 @@ class Performance:
 
     def __init__(self, pool: PoolModel, rate: Array, servers: Array, mean_service: Array) -> None:
         self._pool, self._shape = pool, rate.shape
-        rate, servers, mean = self._rate, self._servers, self._mean = (
-            rate.ravel(),
-            servers.ravel(),
-            mean_service.ravel(),
-        )
+        rate, servers, mean = rate.ravel(), servers.ravel(), mean_service.ravel()
+        self._rate, self._servers, self._mean = rate, servers, mean
         self._idle = ~(rate * mean > 1e-100)
         self._running = ~self._idle & (servers > 0)
         if not pool.has_way_out:
@@ -98,7 +95,7 @@ class Performance:
     def _blocked_unstaffed(self) -> Array | float:
         """With no servers the room fills, and only impatience frees a place: the room itself is a loss system."""
         room, patience, sources = self._pool.waiting_room, self._pool.patience, self._pool.population
-        if room is None or not room or patience is None:
+        if not room or patience is None:
             return float(room is not None)
         load = np.where(self._running | self._idle, 1e-100, self._rate * patience.mean())
         series = (load, 0.0) if sources is None else ((sources - 1) * load, -load)

@@ -77,8 +77,9 @@ class Pool(PoolModel):
             parts.append(places if servers is None else str(servers + self.waiting_room * (rooms or 0)))
         if self.population is not None:
             parts += ["inf"] * (4 - len(parts)) + [str(self.population)]
-        impatient = self.patience is not None and self.waiting_room != 0
-        return "/".join(parts) + (("+M" if self.patience.memoryless else "+G") if self.patience and impatient else "")
+        if self.patience is not None and self.waiting_room != 0:
+            parts[-1] += "+M" if self.patience.memoryless else "+G"
+        return "/".join(parts)
 
     def exact(self, servers: int) -> bool:
         """Whether `performance` is exact for this many servers, and not an approximation."""

@@ -92,10 +92,8 @@ def reneging_wait(seen: Count, servers: int, service_rate: float, patience: floa
     ahead, service = seen.beyond(servers - 1), 1 / service_rate
     at_once, places = ahead.pmf(0), np.arange(1, max(ahead.values[-1], 1) + 1)
     shares, patience_in_departures = ahead.pmf(places), servers * service_rate * patience
-    serves, steps = (
-        shares * patience_in_departures / (patience_in_departures + places),
-        patience / (patience_in_departures + places),
-    )
+    serves = shares * patience_in_departures / (patience_in_departures + places)
+    steps = patience / (patience_in_departures + places)  # the mean time spent in each place
     served, offered = at_once + serves.sum(), np.cumsum(steps)
     abandoned = float(shares @ (places / (patience_in_departures + places)))
     wait = abandoned * patience

@@ -24,7 +24,9 @@ WARM_UP = 0.05  # the share of the run that is left out
 FEWEST_ROUNDS = 10  # times that the servers, or the sources, must turn over within it
 BATCHES, STUDENT = 20, 2.093  # stretches of the run, and the 97.5% point of Student's t for their mean
 UNSETTLED = 0.25  # a margin on the mean wait, as a share of it, that gets a warning
+NEGLIGIBLE_WAIT = 0.001  # in mean service times: a margin under this gets none
 _WHY = "from a simulation"
+_LONGER = "Simulate more customers with --customers N (in Python, simulate=N)."
 
 
 class SimulatedQueue(Queue):
@@ -75,13 +77,15 @@ class SimulatedQueue(Queue):
         for target in targets:
             value = float(target.value(self))
             unseen = not value and target.kind.is_felt and not target.kind.is_mean
-            if abs(value - target.limit) < (3 / len(self._service) if unseen else self.margin(target.value)):  # type: ignore[arg-type]
+            # The rule of three: what never happened to n customers has a chance under 3 / n, with 95% confidence.
+            margin = 3 / len(self._service) if unseen else self.margin(target.value)  # type: ignore[arg-type]
+            if abs(value - target.limit) < margin:
                 yield f"Whether {self.notation} meets {target} is within the simulation's noise. {_LONGER}"
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         margin = self.margin(lambda queue: queue.mean_wait)
-        if margin <= UNSETTLED * self.mean_wait or margin < 0.001 * self.system.service.mean():
+        if margin <= UNSETTLED * self.mean_wait or margin < NEGLIGIBLE_WAIT * self.system.service.mean():
             return ()
         return (
             f"The simulation has not settled: its mean wait is sure only to {margin / self.mean_wait:.0%}. {_LONGER}",
@@ -94,9 +98,6 @@ class SimulatedQueue(Queue):
             SimulatedQueue(self.system, (service, Trace(wait, outcome), self.arrival_rate))
             for service, wait, outcome in zip(*parts, strict=True)
         ]
-
-
-_LONGER = "Simulate more customers with --customers N (in Python, simulate=N)."
 
 
 class _Sample(Time):
@@ -125,9 +126,8 @@ def _run(system: System) -> tuple[Array, Trace, float]:
         raise InputError(f"{system.notation} is solved exactly as it is given, and cannot be simulated: leave that out")
     gaps, count = system.interarrival or exponential(mean=1 / system.rate), int(system.simulate)
     if system.simulate is True:
-        slowness = max((gaps.cv() ** 2 + system.service.cv() ** 2) / USUAL_VARIABILITY, 1) * max(
-            system.load / USUAL_LOAD, 1
-        )
+        variability = gaps.cv() ** 2 + system.service.cv() ** 2
+        slowness = max(variability / USUAL_VARIABILITY, 1) * max(system.load / USUAL_LOAD, 1)
         count = int(min(USUAL_CUSTOMERS * slowness, MOST_USUAL_CUSTOMERS))
     skipped, rng = int(WARM_UP * count), np.random.default_rng(0)
     present = system.population if system.population < math.inf else min(system.load, system.servers)
