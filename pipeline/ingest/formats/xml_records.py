@@ -1,7 +1,7 @@
 """XML whose root holds the records, as an XES event log does. It is streamed, and no entity is ever expanded."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 from xml.parsers import expat
 
 from ....errors import InputError
@@ -46,13 +46,19 @@ class XmlRecords(Nested):
             yield [children], 1.0
 
 
+class _Element(NamedTuple):
+    record: dict[str, Any]
+    texts: list[str]
+    children: dict[str, list[dict[str, Any]]]  # by tag, those that have attributes or children of their own
+
+
 class _Elements:
-    """Elements as records. One that has only text, or a key and a value, is a field of its parent."""
+    """Elements as records. One that has text, or a key and a value, is a field of its parent."""
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.root: dict[str, Any] = {}
-        self.open: list[tuple[dict[str, Any], list[str]]] = []
+        self.root = _Element({}, [], {})
+        self.open: list[_Element] = []
 
     def refuse_entity(self, *_: object) -> None:
         raise InputError(f"{self.name} declares an entity, and the limit is none; remove its DOCTYPE")
@@ -60,26 +66,30 @@ class _Elements:
     def start(self, _: str, attributes: dict[str, str]) -> None:
         if len(self.open) > DEEPEST:
             raise too_deep(self.name)
-        self.open.append((attributes if self.open else self.root, []))
+        self.open.append(_Element(attributes, [], {}) if self.open else self.root)
 
     def text(self, text: str) -> None:
         if len(self.open) > 1:
-            self.open[-1][1].append(text)
+            self.open[-1].texts.append(text)
 
     def end(self, tag: str) -> None:
-        record, texts = self.open.pop()
+        record, texts, _ = self.open.pop()
         if not self.open:
             return
-        parent, text, tag = self.open[-1][0], "".join(texts).strip(), tag.rpartition(":")[2]
+        parent, text, tag = self.open[-1], "".join(texts).strip(), tag.rpartition(":")[2]
         if isinstance(record.get("key"), str) and "value" in record:
-            parent[record["key"]] = record["value"]
-        elif text or not record:
-            parent[tag] = text
-        elif isinstance(parent.setdefault(tag, []), list):
-            parent[tag].append(record)
+            parent.record[record["key"]] = record["value"]
+            return
+        namesakes = parent.children.setdefault(tag, [])
+        if record:
+            namesakes.append(record)
+        # Once one element of a tag is a record, so are the others, though they have text or nothing in them.
+        is_record = (record and not text) or parent.record.get(tag) is namesakes
+        parent.record[tag] = namesakes if is_record else text
 
     def take(self) -> dict[str, Any]:
         """The root's children so far, but for its own fields."""
-        children = {tag: records for tag, records in self.root.items() if isinstance(records, list)}
-        self.root.clear()
+        children = {tag: records for tag, records in self.root.record.items() if isinstance(records, list)}
+        self.root.record.clear()
+        self.root.children.clear()
         return children

@@ -302,3 +302,10 @@ def test_a_csv_file_with_pairs_in_its_cells_is_still_csv(read):
 def test_like_records_in_a_second_list_are_not_lost_in_silence(read):
     samples = [f'<{tag} t="5" ts="177364800000{n}" lb="a" rc="200"/>' for n, tag in enumerate(["a", "a", "b"])]
     assert "those in 'b' are like them" in read(f"<results>\n{''.join(samples)}</results>").unsure
+
+
+@pytest.mark.parametrize("place", range(3))
+def test_an_xml_element_that_is_empty_or_has_text_does_not_hide_the_records_beside_it(read, place):
+    calls = [f'<call arrival="2026-03-16 08:00:0{n}" service_s="{n}"></call>' for n in (1, 2, 3)]
+    calls[place] = "<call/>" + calls[place].replace("></", ">a note</")
+    assert read(f"<log>\n{''.join(calls)}</log>")["service"] == [1, 2, 3]
