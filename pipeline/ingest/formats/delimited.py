@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from ..values.cells import numpy
 from .table import HEADER_WITHIN, NOT_DATA, UNFINISHED, Batch, Table, find_header, is_value
-from .text_file import BLOCK, Text
+from .text_file import BLOCK, Block, Text
 
 PADDED = "many rows have fewer cells than the header, and their last cells were taken as empty"
 _MOST_LINES_IN_A_ROW = 2000  # a quote that stays open for longer is a stray one
@@ -65,25 +65,25 @@ class Delimited(Table):
         return [*self.text.warnings, PADDED] if self.pads else self.text.warnings
 
     def grid(self) -> list[list[str]]:
-        lines = b"".join(block for block, *_ in self.text.blocks(quoted=True)).decode().splitlines()
+        lines = b"".join(block.data for block in self.text.blocks(quoted=True)).decode().splitlines()
         return [cells for _, _, cells in _records(lines, self.separator, None)]
 
     def _batches(self, columns: list[str]) -> Iterator[Callable[[], Batch]]:
-        for block, line, count, done in self.text.blocks(quoted=True):
-            if (above := min(self.skipped + 1 - line, count)) > 0:
-                block = b"".join(block.split(b"\n", above)[above:])
-                line, count = line + above, count - above
-            if block:
-                yield partial(self._parse, block, line, count, done, columns)
+        for block in self.text.blocks(quoted=True):
+            if (above := min(self.skipped + 1 - block.lines.start, len(block.lines))) > 0:
+                block = Block(b"".join(block.data.split(b"\n", above)[above:]), block.lines[above:], block.done)
+            if block.data:
+                yield partial(self._parse, block, columns)
 
-    def _parse(self, block: bytes, line: int, count: int, done: float, columns: list[str]) -> Batch:
-        if not block.endswith(b"\n") and (self.is_growing or self._cut_short(block.decode())):
+    def _parse(self, block: Block, columns: list[str]) -> Batch:
+        data, lines, done = block
+        if not data.endswith(b"\n") and (self.is_growing or self._cut_short(data.decode())):
             batch = self.batch_of([], [], columns)
-            batch.faults.append((line, UNFINISHED))
+            batch.faults.append((lines.start, UNFINISHED))
+        elif self.by_arrow and (parsed := self._quickly(data, lines.start, len(lines), columns)):
+            batch = parsed
         else:
-            batch = (self.by_arrow and self._quickly(block, line, count, columns)) or self._carefully(
-                block.decode().split("\n"), range(line, line + count + 1), columns
-            )
+            batch = self._carefully(data.decode().split("\n"), lines, columns)
         batch.done = done
         return batch
 

@@ -16,7 +16,7 @@ from ....errors import InputError
 from ..values.regexes import or_null
 from .nested import Flat, Nested, records_at, too_deep
 from .table import SAMPLE_ROWS, UNFINISHED, Batch, NotALogError
-from .text_file import LONGEST_LINE, Text
+from .text_file import LONGEST_LINE, Block, Text
 
 LARGEST_DOCUMENT = 256 << 20  # a workbook or a JSON document is read whole
 _BETWEEN = re.compile(r"[\s,\x1e]*")
@@ -34,18 +34,20 @@ class JsonLines(Nested):
     def __init__(self, text: Text, records: str | None) -> None:
         self.text = text
         blocks = text.blocks(quoted=False)
-        first = next(blocks)[0]
-        lines = (first + next(blocks, (b"",))[0] if len(first) < LONGEST_LINE else first).split(b"\n")
-        super().__init__(text.name, [record for record in map(_loads, lines) if isinstance(record, dict)], records)
+        first = next(blocks).data
+        if len(first) < LONGEST_LINE and (second := next(blocks, None)):
+            first += second.data
+        documents = map(_loads, first.split(b"\n"))
+        super().__init__(text.name, [document for document in documents if isinstance(document, dict)], records)
 
     def _documents(self) -> Iterator[tuple[Iterable[Any], float]]:
-        for block, _, _, done in self.text.blocks(quoted=False):
-            yield map(_loads, block.split(b"\n")), done
+        for block in self.text.blocks(quoted=False):
+            yield map(_loads, block.data.split(b"\n")), block.done
 
     def _batches(self, columns: list[str]) -> Iterator[Callable[[], Batch]]:
         schema = None if self.path else self._schema(columns)
-        for block, line, count, done in self.text.blocks(quoted=False):
-            yield partial(self._parse, block, range(line, line + count), columns, schema, done)
+        for block in self.text.blocks(quoted=False):
+            yield partial(self._parse, block, columns, schema)
 
     @property
     def warnings(self) -> list[str]:
@@ -74,12 +76,13 @@ class JsonLines(Nested):
         except (KeyError, ValueError):
             return None
 
-    def _parse(self, block: bytes, lines: range, columns: list[str], schema: pa.Schema | None, done: float) -> Batch:
-        if schema and (cells := self._by_arrow(block, len(lines), columns, schema)):
+    def _parse(self, block: Block, columns: list[str], schema: pa.Schema | None) -> Batch:
+        data, lines, done = block
+        if schema and (cells := self._by_arrow(data, len(lines), columns, schema)):
             return Batch(cells, np.arange(lines.start, lines.stop), [], done)
-        reason = "the line is not a JSON object" if block.endswith(b"\n") else UNFINISHED
+        reason = "the line is not a JSON object" if data.endswith(b"\n") else UNFINISHED
         rows, numbers, faults = list[Flat](), list[int](), []
-        for line, text in enumerate(block.split(b"\n"), lines.start):
+        for line, text in enumerate(data.split(b"\n"), lines.start):
             if isinstance(document := _loads(text), dict):
                 try:
                     rows += records_at(document, self.path)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..values.cells import Array, numpy
 from ..values.names import is_known
 from .cutting import Cutter, Ruled, Template, lines_of, values_of
 from .table import HEADER_WITHIN, UNFINISHED, Batch, Table
-from .text_file import Text
+from .text_file import Block, Text
 
 MISFIT = "the line does not fit the format"
 COMMENTS = ("#", ";")
@@ -50,29 +51,27 @@ class Lines(Table):
         return [key for key, _ in keys.most_common(_MOST_KEYS) if key not in self.cutter.names]
 
     def _batches(self, columns: list[str]) -> Iterator[Callable[[], Batch]]:
-        for block, line, _, done in self.text.blocks(quoted=False):
-            yield partial(self._parse, block, line, columns, done)
+        for block in self.text.blocks(quoted=False):
+            yield partial(self._parse, block, self.cutter, columns)
 
-    def _parse(self, block: bytes, first: int, columns: list[str], done: float) -> Batch:
-        is_cut = not block.endswith(b"\n")
-        block = block + b"\n" if is_cut else block
-        wanted = [self.fields[name] for name in columns]
-        keys = [name for name in wanted if name in self.keys]
-        own = [name for name in self.cutter.names if name in wanted or (name == "rest" and keys)]
-        fits, cells = self.cutter.cut(block, own)
-        cells |= values_of(keys, cells["rest"]) if keys else {}
-        lines = np.arange(first, first + len(fits))
-        is_row = _is_row(block) & (lines > self.above)
+    def _parse(self, block: Block, cutter: Cutter, columns: list[str]) -> Batch:
+        is_cut, lines = not block.data.endswith(b"\n"), np.arange(block.lines.start, block.lines.stop)
+        data = block.data + b"\n" if is_cut else block.data
+        wanted = {name: self.fields[name] for name in columns}
+        keys = [field for field in wanted.values() if field in self.keys]
+        own = [field for field in cutter.names if field in wanted.values() or (field == "rest" and keys)]
+        fits, cells = cutter.cut(data, own)
         if is_cut and (self.is_growing or not fits[0]):
-            return Batch({name: pa.array([], pa.string()) for name in columns}, lines[:0], [(first, UNFINISHED)], done)
+            return replace(self.batch_of([], [], columns), faults=[(block.lines.start, UNFINISHED)], done=block.done)
+        if keys:
+            cells |= values_of(keys, cells["rest"])
+        cells |= {field: pa.nulls(len(lines), pa.string()) for field in wanted.values() if field not in cells}
+        is_row = _is_row(data) & (lines > self.above)
         misfits, fits = lines[is_row & ~fits].tolist(), fits & is_row
-        cells = {
-            name: cells[field] if fits.all() else cells[field].filter(fits)
-            for name, field in zip(columns, wanted, strict=True)
-        }
+        cells = {name: cells[field] if fits.all() else cells[field].filter(fits) for name, field in wanted.items()}
         if self.skips_others:
-            return Batch(cells, lines[fits], [], done, len(misfits))
-        return Batch(cells, lines[fits], [(line, MISFIT) for line in misfits], done)
+            return Batch(cells, lines[fits], [], block.done, len(misfits))
+        return Batch(cells, lines[fits], [(line, MISFIT) for line in misfits], block.done)
 
 
 def _is_row(block: bytes) -> Array:
@@ -83,6 +82,29 @@ def _is_row(block: bytes) -> Array:
         letters = pc.utf8_slice_codeunits(pc.ascii_ltrim_whitespace(lines_of(block)), 0, 1)
         return ~numpy(pc.is_in(letters, pa.array(["", *COMMENTS])))
     return ~np.isin(opening, list(f"\n{''.join(COMMENTS)}".encode()))
+
+
+class W3CLines(Lines):
+    """Lines under a #Fields header. A server writes another whenever it starts, with the fields that it logs then."""
+
+    def _batches(self, columns: list[str]) -> Iterator[Callable[[], Batch]]:
+        cutter = self.cutter
+        for block in self.text.blocks(quoted=False):
+            rest = block
+            for header in re.finditer(rb"#Fields:.*", block.data):
+                at = header.start()
+                other = _w3c_template(header[0].decode()) if at == 0 or block.data[at - 1] == ord("\n") else None
+                if other and other.names != cutter.names:
+                    above, rest = rest.split(at - (len(block.data) - len(rest.data)))
+                    if above.data:
+                        yield partial(self._parse, above, cutter, columns)
+                    cutter = other
+            yield partial(self._parse, rest, cutter, columns)
+
+
+def _w3c_template(line: str) -> Template | None:
+    names = re.sub("[{}]", "", line).split()[1:] if line.startswith("#Fields:") else []
+    return Template(" ".join(f"${{{name}}}" for name in names)) if names else None
 
 
 class DatedLines(Lines):
@@ -98,8 +120,8 @@ class DatedLines(Lines):
 
     def _batches(self, columns: list[str]) -> Iterator[Callable[[], Batch]]:
         last_day, last_clock = np.nan, np.nan
-        for block, line, _, done in self.text.blocks(quoted=False):
-            lines = lines_of(block.removesuffix(b"\n") + b"\n")
+        for block in self.text.blocks(quoted=False):
+            lines = lines_of(block.data.removesuffix(b"\n") + b"\n")
             clocks = regexes.groups(lines, r"(?P<time>\d\d?:\d\d:\d\d)", ["time"])[1]["time"]
             clock = pd.Series(np.append(last_clock, times.stamps(clocks, dated=False).wall)).ffill()
             midnights = (clock.diff() < -DAY / 24 - 1).cumsum()  # a step back of an hour is the end of summer time
@@ -111,13 +133,12 @@ class DatedLines(Lines):
                     f"{self.name} gives times of day, and no line near its start gives the date; include one"
                 )
             last_day, last_clock = days[-1], clock.iloc[-1]
-            yield partial(self._with_dates, block, line, columns, done, days[1:])
+            yield partial(self._with_dates, block, columns, days[1:])
 
-    def _with_dates(self, block: bytes, first: int, columns: list[str], done: float, days: Array) -> Batch:
-        batch = self._parse(block, first, [name for name in columns if name != "date"], done)
-        batch.cells["date"] = pa.array(days[batch.lines - first].astype("int64").view("datetime64[D]")).cast(
-            pa.string()
-        )
+    def _with_dates(self, block: Block, columns: list[str], days: Array) -> Batch:
+        batch = self._parse(block, self.cutter, [name for name in columns if name != "date"])
+        dates = days[batch.lines - block.lines.start].astype("int64").view("datetime64[D]")
+        batch.cells["date"] = pa.array(dates).cast(pa.string())
         return batch
 
 
@@ -125,8 +146,8 @@ def self_described(text: Text) -> Lines | None:
     """The lines of a file that shows how to cut them: by a W3C header, by a rule of dashes, or as pairs."""
     top = text.first_lines[:HEADER_WITHIN]
     for at, line in enumerate(top):
-        if line.startswith("#Fields:") and (names := re.sub("[{}]", "", line).split()[1:]):
-            return Lines(text, Template(" ".join(f"${{{name}}}" for name in names)))
+        if template := _w3c_template(line):
+            return W3CLines(text, template)
         if at and re.fullmatch(r"-+(?: +-+)+ *", line) and top[at - 1].strip():
             return Lines(text, Ruled(top[at - 1], line), above=at + 1)
     filled = [line for line in top if line.strip() and not line.startswith(COMMENTS)]

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,19 @@ FIRST_LINES = 2000  # that are looked at to tell how a file is laid out
 
 def _count(block: bytes, byte: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(byte))) if byte in block else 0
+
+
+class Block(NamedTuple):
+    data: bytes  # whole lines in UTF-8; a last line with no line end is a block by itself
+    lines: range  # their numbers
+    done: float  # the share of the file that has been read
+
+    def split(self, at: int) -> tuple["Block", "Block"]:
+        """The lines before this byte, which opens one, and the rest."""
+        above = self.data.count(b"\n", 0, at)
+        return Block(self.data[:at], self.lines[:above], self.done), Block(
+            self.data[at:], self.lines[above:], self.done
+        )
 
 
 class Text:
@@ -74,8 +88,8 @@ class Text:
             self.warnings.append(GUESSED)
         return line.decode(self.code_page, "replace").encode()
 
-    def blocks(self, *, quoted: bool) -> Iterator[tuple[bytes, int, int, float]]:
-        """Each block with its first line's number, its count of lines and the share done. Quotes are not split."""
+    def blocks(self, *, quoted: bool) -> Iterator[Block]:
+        """If `quoted`, no block ends within quotes."""
         decoder = codecs.getincrementaldecoder(self._wide)("replace") if self._wide else None
         line, rest = 1, b""
         for raw, done in self.stream.blocks(BLOCK):
@@ -92,14 +106,15 @@ class Text:
             block, rest = block[:end], block[end:]
             if block:
                 count = _count(block, b"\n")
-                yield self._tidy(block.removeprefix(codecs.BOM_UTF8)), line, count, done
+                yield Block(self._tidy(block.removeprefix(codecs.BOM_UTF8)), range(line, line + count), done)
                 line += count
         whole, _, last = rest.replace(b"\r", b"\n").removeprefix(codecs.BOM_UTF8).rpartition(b"\n")
         if whole:
-            yield self._tidy(whole + b"\n"), line, whole.count(b"\n") + 1, 1.0
-            line += whole.count(b"\n") + 1
+            count = whole.count(b"\n") + 1
+            yield Block(self._tidy(whole + b"\n"), range(line, line + count), 1.0)
+            line += count
         if last.strip(b"\0\x1a \t"):
-            yield self._tidy(last), line, 1, 1.0
+            yield Block(self._tidy(last), range(line, line + 1), 1.0)
 
     def too_long(self, line: int) -> InputError:
         return InputError(

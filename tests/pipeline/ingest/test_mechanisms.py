@@ -309,3 +309,16 @@ def test_an_xml_element_that_is_empty_or_has_text_does_not_hide_the_records_besi
     calls = [f'<call arrival="2026-03-16 08:00:0{n}" service_s="{n}"></call>' for n in (1, 2, 3)]
     calls[place] = "<call/>" + calls[place].replace("></", ">a note</")
     assert read(f"<log>\n{''.join(calls)}</log>")["service"] == [1, 2, 3]
+
+
+def test_w3c_fields_that_change_within_a_file(read):
+    found = read("""
+        #Fields: date time sc-status time-taken
+        2026-03-16 08:00:01 200 250
+        #Fields: date time sc-status sc-bytes time-taken
+        2026-03-16 08:00:11 200 90 500
+        #Fields: date time time-taken
+        2026-03-16 08:00:21 750
+        restarting
+    """)
+    assert (found["service"], list(found.set_aside)) == ([0.25, 0.5, 0.75], [7])
