@@ -41,6 +41,8 @@ def prepare(table: Table, reading: Reading, constants: dict[str, str]) -> Prepar
         return Prepared(table, reading, None, reading)
     for name, value in (_from_titles(table) | constants).items():
         table.add_constant(name, value)
+        if name not in constants and reading.columns.get(name, name) == name:
+            _ask_about_sections(table, name, value)
     if match:
         add_fields(match)
         reading = with_profile(reading, match)
@@ -60,22 +62,34 @@ def _names_a_queue(name: str) -> bool:
     return rank(name, vocabulary.HEADERS["queue"], timed=False) is not None
 
 
+def _in_titles(rows: list[list[str]]) -> dict[str, list[str]]:
+    """The queues and the dates that some titles name."""
+    titles = [" ".join(cell.strip() for cell in row if cell.strip()) for row in rows]
+    pairs = (title.partition(":") for title in titles)
+    queues = [value.strip() for label, _, value in pairs if value.strip() and _names_a_queue(label)]
+    titles = [title for title in titles if not mentions(title, vocabulary.PRINTING_WORDS)]
+    dates = [date for title in titles for date in _A_DATE.findall(title) if times.spelling(re.sub(r"\d", "9", date))]
+    return {"queue": queues, "date": dates}
+
+
 def _from_titles(table: Table) -> dict[str, str]:
     """The date and the queue, where a title gives them and no column does."""
-    found: dict[str, str] = {}
-    titles = [" ".join(cell.strip() for cell in row if cell.strip()) for row in table.titles]
-    has_queue = any(map(_names_a_queue, table.header))
-    for label, _, value in (title.partition(":") for title in titles):
-        if value.strip() and _names_a_queue(label) and not has_queue:
-            found["queue"] = value.strip()
-    titles = [title for title in titles if not mentions(title, vocabulary.PRINTING_WORDS)]
-    dates = {date for title in titles for date in _A_DATE.findall(title) if times.spelling(re.sub(r"\d", "9", date))}
-    if len(dates) == 1:
+    named, found = _in_titles(table.titles), {}
+    if named["queue"] and not any(map(_names_a_queue, table.header)):
+        found["queue"] = named["queue"][-1]
+    if len(set(named["date"])) == 1:
         columns = [column.as_time() for column in _sampled(table)]
         has_clock = any(column.kind == "clock" for column in columns) or axis_of(table.header)
         if has_clock and not any(column.is_dated for column in columns):
-            found["date"] = dates.pop()
+            found["date"] = named["date"][0]
     return {name: value for name, value in found.items() if name not in table.header}
+
+
+def _ask_about_sections(table: Table, role: str, first: str) -> None:
+    """A report may have a section for each queue or day, and only the first one's title is read."""
+    if other := next((value for value in _in_titles(table.later_titles())[role] if value != first), None):
+        what = f"every row was given the {role} {first!r}, from the title, though a later title says {other!r}"
+        table.questions.append(Question(f"{what}; export a file for each {role}, or a column that gives it"))
 
 
 def _join_date(table: Table) -> None:
@@ -126,6 +140,7 @@ class Unpivoted(Table):
         kept = [name for name in wide.sample.cells if name not in {*headings, *wide.spent} and not _is_total(name)]
         super().__init__(wide.name, [*kept, axis, counts])
         self.kept = dict(zip(self.header, kept, strict=False))
+        self.questions += wide.questions
 
     @property
     def warnings(self) -> list[str]:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ..values.cells import numpy
-from .table import HEADER_WITHIN, NOT_DATA, UNFINISHED, Batch, Table, find_header, is_value
+from .table import HEADER_WITHIN, NOT_DATA, UNFINISHED, Batch, Table, find_header, is_value, titles_among
 from .text_file import BLOCK, Block, Text
 
 PADDED = "many rows have fewer cells than the header, and their last cells were taken as empty"
@@ -63,6 +63,10 @@ class Delimited(Table):
     @property
     def warnings(self) -> list[str]:
         return [*self.text.warnings, PADDED] if self.pads else self.text.warnings
+
+    def later_titles(self) -> list[list[str]]:
+        records = _records(self.text.first_lines[self.skipped :], self.separator, None)
+        return titles_among([cells for _, _, cells in records])
 
     def grid(self) -> list[list[str]]:
         lines = b"".join(block.data for block in self.text.blocks(quoted=True)).decode().splitlines()

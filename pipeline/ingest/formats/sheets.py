@@ -15,7 +15,7 @@ from ...settings.reading import Reading, nearest
 from ..sources.files import Stream, check_unpacked
 from .json_records import LARGEST_DOCUMENT
 from .nested import as_text
-from .table import HEADER_WITHIN, SAMPLE_ROWS, Batch, Table, find_header
+from .table import HEADER_WITHIN, SAMPLE_ROWS, Batch, Table, find_header, titles_among
 
 MOST_CELLS = 50_000_000
 
@@ -28,6 +28,9 @@ class Sheet(Table):
         self.rows, self.skipped = rows, 0 if at is None else at + 1
         self.title, self.titles = title, top[: at or 0]
         _restore_durations(rows[self.skipped :])
+
+    def later_titles(self) -> list[list[str]]:
+        return titles_among([list(map(as_text, row)) for row in self.rows[self.skipped : SAMPLE_ROWS]])
 
     def grid(self) -> list[list[str]]:
         return [[as_text(cell) for cell in row] for row in self.rows]

@@ -69,6 +69,10 @@ class Table(ABC):
             seen[title] += 1
             self.header.append(title if seen[title] == 1 else f"{title} ({seen[title]})")
 
+    def later_titles(self) -> list[list[str]]:
+        """Titles between the first rows, such as open the next section of a report."""
+        return []
+
     @abstractmethod
     def _batches(self, columns: list[str]) -> Iterator[Callable[[], Batch]]: ...
 
@@ -126,6 +130,14 @@ def is_value(cell: str) -> bool:
 @lru_cache(maxsize=4096)
 def _is_value(shape: str) -> bool:
     return "9" in shape and bool(re.fullmatch(r"\s*[-+9.,]+\s*", shape) or times.spelling(shape))
+
+
+def titles_among(rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    """The filled cells of those rows that are too short to be data, and have data below them."""
+    filled = [[cell for cell in row if cell.strip()] for row in rows]
+    is_data = [len(row) > 2 or sum(map(is_value, row)) == 2 for row in filled]
+    last = max((at for at, holds_data in enumerate(is_data) if holds_data), default=0)
+    return [filled[at] for at in range(last) if not is_data[at]]
 
 
 def axis_of(cells: Sequence[str]) -> tuple[str, list[int]] | None:

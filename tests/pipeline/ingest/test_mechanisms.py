@@ -322,3 +322,12 @@ def test_w3c_fields_that_change_within_a_file(read):
         restarting
     """)
     assert (found["service"], list(found.set_aside)) == ([0.25, 0.5, 0.75], [7])
+
+
+@pytest.mark.parametrize(
+    ("title", "doubt"), [("Skill: B", "'B'"), ("Date:,3/17/2026", "'3/17/2026'"), ("Skill: A", None)]
+)
+def test_a_report_in_sections_is_not_added_up_in_silence(read, title, doubt):
+    log = f"Date: 3/16/2026\nSkill: A\nInterval,Calls\n08:00,4\n08:30,7\n\n{title}\n09:00,5\n09:30,6\nAs of 3/20/2026\n"
+    unsure = read(log).unsure
+    assert f"a later title says {doubt}" in unsure if doubt else not unsure
