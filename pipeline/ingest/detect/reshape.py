@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from ...settings.reading import Reading
 from ..formats.table import Batch, Table, axis_of
-from ..unsure import Question, flag
+from ..unsure import Question, flag, refusal
 from ..values import times, vocabulary
 from ..values.amounts import amounts
 from ..values.cells import labels, text
@@ -207,8 +207,7 @@ def _by_queue(table: Table, reading: Reading) -> Table | None:
             return None
         if not _evenly_spaced(Sampled(whens[-1], table.sample.cells[whens[-1]])):
             return None
-    per = stated_rate(names[0]) if are_rates else None
-    wide = Unpivoted(table, "queue", own, f"offered per {_PER[per]}" if per in _PER else "offered")
+    wide = Unpivoted(table, "queue", own, _header_of_rates(table, columns) if are_rates else "offered")
     is_told = mentions(" ".join([*whens, *shared]), f"interval, period, slot, half hour, {vocabulary.CUES['offered']}")
     if reading.wide is None and not is_told:
         what = f"the columns {', '.join(map(repr, names[:5]))} were each read as the arrivals at a queue of that name"
@@ -217,6 +216,21 @@ def _by_queue(table: Table, reading: Reading) -> Table | None:
         )
         wide.questions.append(Question(f"{what}; {advice}", "wide", None, ("queues", "no"), "queues"))
     return wide
+
+
+def _header_of_rates(table: Table, columns: list[Sampled]) -> str:
+    """A header that says what all these columns count by."""
+    per, *others = {stated_rate(column.name) or 1.0 for column in columns}
+    if others and any(column.spelt != "rate" for column in columns):
+        names = tuple(column.name for column in columns)
+        raise refusal(
+            f"{table.name}: the columns {', '.join(map(repr, names[:5]))} are rates in different units; export them "
+            f"in one, or name the one that counts arrivals, as in {flag('columns', names[0], 'offered')}",
+            "columns",
+            "offered",
+            names,
+        )
+    return f"offered per {_PER.get(per, f'{per:.0f} s')}"
 
 
 def _is_measure(name: str) -> bool:

@@ -17,8 +17,9 @@ _GROUPED = r"9{1,3}(?P<group>[.,' ’\u00a0\u202f])999(?:(?P=group)999)*(?!9)"
 _NUMBER = re.compile(rf"(?:{_GROUPED}|9*)(?:(?P<mark>[.,])(?P<fraction>9*))?")
 _EITHER = re.compile(r"9{1,3}[.,]999")
 _CLOCK = re.compile(r"(?:(9+)(?: ?d(?:ays?)?,? ?|[-.: ])(?=9+:9+:9))?(9*):(99?)(?::(99?))?([.,]9+)?")
-_RATE = re.compile(r"(9[9.,]*)(k|m|) ?(?:[a-z]*(?:/| per )([a-z]+)|rps|qps|tps|reqps|ops)")  # 1.2K req/s
-_MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6}
+_PREFIX = r"(?<=9)k|[km](?=[ /]|req|ops|[rqt]ps)|"  # unlike the m of 5msg/s
+_RATE = re.compile(rf"(9[9.,]*) ?({_PREFIX}) ?(?:[a-z]*(?:/| per )([a-z]+)|rps|qps|tps|reqps|ops)")  # 1.2K req/s
+_MULTIPLES = {"": 1.0, "k": 1e3, "M": 1e6, "m": 1e-3}
 _PART = re.compile(r"(9[9.,]*) ?([^\W\d]+)\.?,? ?")
 
 
@@ -46,11 +47,13 @@ def _term(shape: str, start: int, end: int, decimal: str, seconds: float | None)
 @lru_cache(maxsize=4096)
 def spelling(shape: str, decimal: str = ".", pair: float = 1.0) -> Spelling | None:
     sign = -1 if shape.startswith(("-", "−")) else 1
-    shape = shape.lstrip("+-−").lower().replace("μ", "u").replace("µ", "u")
+    written = shape.lstrip("+-−")
+    shape = written.lower().replace("μ", "u").replace("µ", "u")
     if term := _term(shape, 0, len(shape.rstrip("% ")), decimal, 0.01 if shape.endswith("%") else None):
         return Spelling("share" if term.seconds else "number", (term,), sign)
     if (rate := _RATE.fullmatch(shape)) and (per := unit_seconds(rate[3] or "s")):
-        term = _term(shape, *rate.span(1), decimal, _MULTIPLES[rate[2]] / per)
+        prefix = "M" if written[rate.start(2) : rate.end(2)] == "M" else rate[2]
+        term = _term(shape, *rate.span(1), decimal, _MULTIPLES[prefix] / per)
         return Spelling("rate", (term,), sign) if term else None
     if clock := _CLOCK.fullmatch(shape):
         last = 1.0 if clock[4] or clock[5] else pair

@@ -1,5 +1,6 @@
 """Looking headers and labels up among the words of the trade."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -143,15 +144,24 @@ def mentions(text: str, listing: str) -> bool:
 
 def stated_rate(header: str) -> float | None:
     """The seconds that a header counts arrivals by, as in "Requests/s", rps, or increase(requests_total[5m])."""
-    if per := re.search(
-        r"(?:/ ?|\bper )([a-z]+)\W*$", " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).lower().split())
-    ):
-        return unit_seconds(per[1])
+    words = " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).lower().split())
+    if per := re.search(r"(?:/ ?|\bper (?:([1-9]\d{0,8}) ?)?)([a-z]+)\W*$", words):
+        unit = unit_seconds(per[2])
+        return unit * int(per[1] or 1) if unit else None
     if window := re.search(r"\bincrease ?\(.*\[(\d+)([smhd])\]", header):
-        return parse_duration(window[1] + window[2])
+        return parse_duration(window[1] + window[2]) * _change_of_unit(header)
     if re.search(r"\bi?rate ?\(|:i?rate\d", header):
-        return 60.0 if re.search(r"\* ?60\b|\b60 ?\*", header) else 1.0
+        return _change_of_unit(header)
     return 60.0 if mentions(header, "rpm, qpm, tpm") else 1.0 if mentions(header, "rps, qps, tps, reqps") else None
+
+
+def _change_of_unit(query: str) -> float:
+    """What a query scales its rate by, if that is some minutes. Another factor may be meant to scale the demand."""
+    code = re.sub(r"\{.*?\}", "", query)
+    factors = re.findall(r"\* ?([1-9]\d{0,8})\b|\b([1-9]\d{0,8}) ?(?=\* ?[a-z(])", code)
+    times = math.prod(int(after or before) for after, before in factors)
+    over = math.prod(map(int, re.findall(r"/ ?([1-9]\d{0,8})\b", code)))
+    return (times if times % 60 == 0 else 1) / (over if over % 60 == 0 else 1)
 
 
 def vetoed(header: str) -> bool:

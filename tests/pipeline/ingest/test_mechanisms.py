@@ -139,6 +139,16 @@ def test_the_date_and_queue_of_a_title_and_ranges_that_end_with_pm(read):
         ("Calls per hour", "24", None, 2),
         ("Load", "1.2K req/min", None, 6000),
         ("n", "2", "/s", 600),
+        ("Load", "5msg/s", None, 1500),
+        ("Load", "1.2 kreq/s", None, 360_000),
+        ("Load", "500m req/s", None, 150),
+        ("Load", "2M req/h", None, 2e6 / 12),
+        ("Calls per 15 min", "30", None, 10),
+        ("60 * rate(requests_total[5m])", "2", None, 10),
+        ("rate(requests_total[5m]) * 3600", "24", None, 2),
+        ("rate(requests_total[5m]) * 60 * 60", "24", None, 2),
+        ("rate(requests_total[5m]) * 10", "2", None, 600),
+        ("increase(requests_total[1h]) / 60", "2", None, 10),
     ],
 )
 def test_rates(read, header, cell, unit, count):
@@ -331,3 +341,11 @@ def test_a_report_in_sections_is_not_added_up_in_silence(read, title, doubt):
     log = f"Date: 3/16/2026\nSkill: A\nInterval,Calls\n08:00,4\n08:30,7\n\n{title}\n09:00,5\n09:30,6\nAs of 3/20/2026\n"
     unsure = read(log).unsure
     assert f"a later title says {doubt}" in unsure if doubt else not unsure
+
+
+def test_a_column_for_each_queue_keeps_the_unit_of_its_rates(read):
+    rows = "".join(f"2026-03-16 08:0{minute}:00,300,50\n" for minute in range(3))
+    found = read("time,increase(a_total[5m]),increase(b_total[5m])\n" + rows, wide="queues")
+    assert found["offered"] == [60] * 3 + [10] * 3
+    with pytest.raises(InputError, match="rates in different units"):
+        read("time,Sales per minute,Billing per hour\n" + rows, wide="queues")
