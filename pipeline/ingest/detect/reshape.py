@@ -125,9 +125,10 @@ def _numbers(cells: pa.Array) -> np.ndarray:
 
 def _date_rows(table: Table, origin: datetime, length: float) -> None:
     first, start = int(table.sample.lines[0]), origin.replace(tzinfo=UTC).timestamp()
+    spacing = int(np.gcd.reduce(np.diff(table.sample.lines))) or 1  # 2 where a blank line follows every row
 
     def starts(batch: Batch) -> pa.Array:
-        return pa.array((start + (batch.lines - first) * length).astype("int64").view("datetime64[s]"))
+        return pa.array((start + (batch.lines - first) // spacing * length).astype("int64").view("datetime64[s]"))
 
     table.derive("interval (by row)", (), starts)
 

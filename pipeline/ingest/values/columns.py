@@ -16,7 +16,8 @@ from .names import among, stated_unit, tokens
 from .regexes import found_in
 from .times import Stamps
 
-_RANGE = r"^(.*?\d:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?) *(?:-|–|to) *(?:\S+ )?\d\d?:\d\d.*$"
+_RANGE = r"^(.*?\d:\d\d(?::\d\d)?(?: ?[AaPp]\.?[Mm]\.?)?) *(?:-|–|to) *(?:\S+ )?\d\d?:\d\d.*$"
+_HALF_AT_THE_END = re.compile(r"(?i)(.*?(\d\d?)(?::\d\d){1,2}) *(?:-|–|to) *(\d\d?)(?::\d\d){1,2} ?([ap])\.?m\.?")
 _ISO_RANGE = r"^(\d{4}-\S+T[^/\s]+)/\d{4}-\S+$"
 _SERIAL_1970 = 25569  # a spreadsheet's number for 1 January 1970
 _SERIALS = (32874, 54789)  # 1990 to 2049
@@ -97,7 +98,7 @@ def _starts_of_ranges(cells: pa.Array) -> pa.Array:
     """The 11:30 of 11:30-12:00. Where only the end says AM or PM, the start is the latest time before it."""
 
     def start(value: str) -> str | None:
-        if halves := re.fullmatch(r"(.*?(\d\d?):\d\d) *(?:-|–|to) *(\d\d?):\d\d ?([ap])m", value, re.IGNORECASE):
+        if halves := _HALF_AT_THE_END.fullmatch(value):
             is_afternoon = (halves[4].lower() == "p") != (int(halves[2]) % 12 > int(halves[3]) % 12)
             return f"{halves[1]} {'PM' if is_afternoon else 'AM'}"
         return re.sub(_ISO_RANGE if re.match(_ISO_RANGE, value) else _RANGE, r"\1", value) or None
@@ -120,7 +121,7 @@ class Sampled:
             self.cells = Column(name, "moment", short_year=True).as_usually_spelt(self.cells)
         self.kind, self.spelt = self._kinds()
         marked = self.kind == "number" and not is_number(cells) and cast(self.cells, pa.int64()) is None
-        self.mark = amounts.decimal_mark(self.texts(1000)) if marked else None
+        self.mark = self._decimal_mark() if marked else None
         numeric = self.spelt in ("number", "share", "rate", "clock", "pair", "words")
         values = amounts.amounts(self.cells, decimal="," if self.mark == "," else ".") if numeric else np.zeros(0)
         self.values = values[~np.isnan(values)]
@@ -141,6 +142,12 @@ class Sampled:
         for value, count in zip(values, np.bincount(codes).tolist(), strict=True):
             counts[value] += count
         return counts
+
+    def _decimal_mark(self) -> str | None:
+        texts = self.texts(1000)
+        if (stated_unit(self.name) or 0) >= 1:  # a bare 0 for no service is no sign that 183.402 s is two days
+            texts = [value for value in texts if value != "0"]
+        return amounts.decimal_mark(texts)
 
     def _is_ranged(self) -> bool:
         """08:00-08:30 is a range, but after a date, 08:00-05:00 may be a time with its offset, which hardly varies."""

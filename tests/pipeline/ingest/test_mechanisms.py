@@ -349,3 +349,21 @@ def test_a_column_for_each_queue_keeps_the_unit_of_its_rates(read):
     assert found["offered"] == [60] * 3 + [10] * 3
     with pytest.raises(InputError, match="rates in different units"):
         read("time,Sales per minute,Billing per hour\n" + rows, wide="queues")
+
+
+@pytest.mark.parametrize("form", ["{}:00-{}:00 PM", "{}-{} p.m.", "{} p.m. - {} p.m."])
+def test_ranges_in_the_afternoon(read, form):
+    periods = [form.format(*ends) for ends in (("12:30", "1:00"), ("1:00", "1:30"))]
+    found = read("Date,Interval,Calls\n" + "".join(f"2026-03-16,{period},7\n" for period in periods))
+    assert found.times == ["2026-03-16 12:30:00", "2026-03-16 13:00:00"]
+
+
+def test_bare_zeros_do_not_make_thousands_of_seconds_to_three_places(read):
+    services = ["0", "183.402"] * 5
+    log = "arrival,service_s\n" + "".join(f"2026-03-16 08:00:{n * 3:02},{s}\n" for n, s in enumerate(services))
+    assert read(log)["service"] == [0, 183.402] * 5
+
+
+def test_undated_rows_follow_each_other_though_a_blank_line_follows_each(read):
+    found = read(b"Calls,AHT (s)\r\r\n100,180\r\r\n120,190\r\r\n", origin="2026-01-05", row_length="1d")
+    assert found.times == ["2026-01-05 00:00:00", "2026-01-06 00:00:00"]
