@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Literal
 
+import pydantic
 from pydantic import BeforeValidator, ValidationError
 
 from ....errors import InputError
@@ -15,6 +16,8 @@ from ..clean.remarks import ServiceIs
 FOLDER = Path(__file__).with_name("profiles")
 NONE = "none"
 LARGEST_PROFILE = 1 << 16  # bytes
+
+Names = Annotated[Texts, pydantic.Field(min_length=1)]
 
 
 class LineFormat(Options):
@@ -39,11 +42,11 @@ class Profile(Options):
     name: str = ""
     title: str = ""
     source: str = ""  # the documentation, source or client library that it was checked against
-    recognise: tuple[Texts, ...] = ()  # it fits a table that has every column of one of these lists
+    recognise: tuple[Names, ...] = ()  # it fits a table that has every column of one of these lists
     lines: Annotated[tuple[LineFormat, ...], BeforeValidator(listed)] = ()
     records: str | None = None
     fields: dict[str, Field] = {}  # noqa: RUF012
-    columns: dict[Role, Texts] = {}  # noqa: RUF012
+    columns: dict[Role, Names] = {}  # noqa: RUF012
     # A duration, and a sum of its parts. Where the sum is the longer, its last part is already within another.
     wholes: dict[str, str] = {}  # noqa: RUF012
     unit: Unit | None = None  # of every duration that is a bare number
@@ -79,9 +82,12 @@ def _load(path: Path) -> Profile:
     except ValidationError as error:
         fault = error.errors()[0]
         key = ".".join(str(part) for part in fault["loc"] if part != "[key]")
-        is_unknown = fault["type"] == "extra_forbidden"
-        why = f"there is no such key; {nearest(key, Profile.model_fields)}" if is_unknown else fault["msg"]
-        raise InputError(f"the profile {path}, at {key}: {why.removeprefix('Value error, ')}") from None
+        why = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "extra_forbidden":
+            sections: dict[str | int, type[Options]] = {"lines": LineFormat, "fields": Field}
+            known = sections.get(fault["loc"][0], Profile).model_fields
+            why = f"there is no such key; {nearest(str(fault['loc'][-1]), known)}"
+        raise InputError(f"the profile {path}, at {key}: {why}") from None
 
 
 def profile_names() -> list[str]:

@@ -367,3 +367,17 @@ def test_bare_zeros_do_not_make_thousands_of_seconds_to_three_places(read):
 def test_undated_rows_follow_each_other_though_a_blank_line_follows_each(read):
     found = read(b"Calls,AHT (s)\r\r\n100,180\r\r\n120,190\r\r\n", origin="2026-01-05", row_length="1d")
     assert found.times == ["2026-01-05 00:00:00", "2026-01-06 00:00:00"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("recognise = [[]]", "at recognise.0: .*at least 1"),
+        ("[columns]\narrival = []", "at columns.arrival: .*at least 1"),
+        ('[fields]\nx = { of = "a", patern = "b" }', "did you mean 'pattern'"),
+    ],
+)
+def test_a_fault_in_a_profile_is_named(read, tmp_path, content, message):
+    (profile := tmp_path / "desk.toml").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read(RULED, profile=profile)
