@@ -71,7 +71,7 @@ def _guess(layout: Layout, roles: Roles, bare: list[str], main: str) -> tuple[st
         typical = float(np.nanmedian(np.append(rows.get("service", []), typical)))
     if is_phone and layout.service_is == "work" and _is_a_call(typical * UNITS["ms"]):
         return "ms", True
-    unit = _likeliest(layout, rows, typical, is_whole=not np.any(sampled.values % 1))
+    unit = _likeliest(layout, rows, typical, is_whole=sampled.is_whole)
     is_call = layout.service_is == "work" and (_is_a_call(typical * UNITS[unit]) or main == "wait")
     is_likely_load = _LIKELY_LOAD[0] <= _load(layout, rows) <= _LIKELY_LOAD[1]
     is_to_the_second = resolution(rows["arrival"] % 3600) <= 1

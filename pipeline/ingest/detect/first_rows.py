@@ -133,7 +133,7 @@ def _pools(layout: Layout, roles: Roles, rows: Rows) -> None:
     for name in roles.free():
         column = roles.sampled(name)
         is_named = rank(name, vocabulary.POOL_WORDS, timed=False) is not None and column.kind == "label"
-        if not is_named or not 1 < len(column.counts()) <= min(MOST_QUEUES, size(rows) / _ROWS_A_POOL):
+        if not is_named or not 1 < len(column.counts) <= min(MOST_QUEUES, size(rows) / _ROWS_A_POOL):
             continue
         if not layout.has("server"):
             layout.questions.append(pooled(roles, name))

@@ -1,19 +1,9 @@
 """The columns that name things: ids, customers, queues, servers and classes."""
 
-import numpy as np
-
 from ..unsure import Question, guessed
 from ..values import vocabulary
 from ..values.columns import Sampled
-from ..values.names import (
-    among,
-    head_noun,
-    is_way,
-    key,
-    mentions,
-    rank,
-    stated_rate,
-)
+from ..values.names import among, fits_role, head_noun, is_way, key, mentions, stated_rate
 from .matching import Picker, column_named
 from .report_roles import is_count
 
@@ -24,14 +14,14 @@ _MOST_CLASSES = 30  # a column with more values than this is not taken for a cla
 
 def pick_labels(roles: Picker) -> None:
     def names(column: Sampled) -> bool:
-        return column.kind == "label" or (column.kind == "number" and not np.any(column.values % 1))
+        return column.kind == "label" or (column.kind == "number" and column.is_whole)
 
     def pools(column: Sampled) -> bool:
-        many = len(column.counts()) > max(20, len(column.cells) / 2) or mentions(column.name, "total")
+        many = len(column.counts) > max(20, len(column.cells) / 2) or mentions(column.name, "total")
         return names(column) and not (column.kind == "number" and many)
 
     def ends_in_queue(column: Sampled) -> bool:  # as "Final Queue Name" does, and "Queue Position" does not
-        is_few = column.kind == "label" and not column.is_flag and len(column.counts()) <= MOST_QUEUES
+        is_few = column.kind == "label" and not column.is_flag and len(column.counts) <= MOST_QUEUES
         return is_few and head_noun(column.name) == "queue" and not mentions(column.name, vocabulary.OTHER_QUEUE_WORDS)
 
     def sizes(column: Sampled) -> bool:
@@ -39,7 +29,7 @@ def pick_labels(roles: Picker) -> None:
 
     def two_ways(column: Sampled) -> bool:
         return all(
-            any(is_way(value, way) for value in column.counts()) for way in (vocabulary.INBOUND, vocabulary.OUTBOUND)
+            any(is_way(value, way) for value in column.counts) for way in (vocabulary.INBOUND, vocabulary.OUTBOUND)
         )
 
     roles.take("case", names)
@@ -54,7 +44,7 @@ def pick_labels(roles: Picker) -> None:
             roles.of["case"] = roles.of.pop("id")
             if roles.of["case"] == roles.of.get("customer") and "customer" not in roles.reading.columns:
                 del roles.of["customer"]
-    roles.take("class", lambda column: names(column) and 1 < len(column.counts()) <= _MOST_CLASSES)
+    roles.take("class", lambda column: names(column) and 1 < len(column.counts) <= _MOST_CLASSES)
     roles.take("size", sizes)
     roles.by_cue("size", sizes)
     roles.take("threads", lambda column: column.kind == "number")
@@ -78,7 +68,7 @@ def _direction_by_values(roles: Picker) -> None:
     ruled = {key(name) for rule in roles.reading.skip for name in rule}
     for name in roles.free() if not roles.has("direction") and "direction" not in roles.off else ():
         column = roles.sampled(name)
-        if key(name) in ruled or column.kind not in ("label", "number") or len(counts := column.counts()) > 10:
+        if key(name) in ruled or column.kind not in ("label", "number") or len(counts := column.counts) > 10:
             continue
         ways = [any(is_way(value, way) for value in counts) for way in ("inbound, incoming", "outbound, outgoing")]
         if all(ways) or (among(name, "outbound, is outbound, outgoing, is outgoing") and column.is_flag):
@@ -95,7 +85,7 @@ def _ids(roles: Picker) -> None:
         return column.kind in ("label", "number") and not (is_count(column) or has_spaces or is_rate)
 
     def people(column: Sampled) -> bool:
-        return identifies(column) and len(column.counts()) > min(_MOST_CLASSES, len(column.cells) / 4)
+        return identifies(column) and len(column.counts) > min(_MOST_CLASSES, len(column.cells) / 4)
 
     customers = roles.matches("customer", identifies, timed=False)
     ids = roles.matches("id", identifies, timed=False)
@@ -103,7 +93,6 @@ def _ids(roles: Picker) -> None:
     if not roles.has("id") and "id" not in roles.off and ids:
         roles.of["id"] = ids[:1]
     name = roles.of.get("id", [""])[0]
-    is_personal = rank(name, vocabulary.HEADERS["customer"], timed=False) is not None
-    if is_personal and not roles.has("customer") and "customer" not in roles.off:
+    if fits_role(name, "customer", timed=False) and not roles.has("customer") and "customer" not in roles.off:
         roles.of["customer"] = [name]
     roles.take("customer", people)

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Collection
 from typing import NoReturn
 
-import numpy as np
 import pyarrow as pa
 
+from ...calendar import HOUR
 from ...settings.reading import Reading, nearest
 from ..formats.table import Batch
 from ..unsure import Question, UnansweredError
 from ..values import vocabulary
 from ..values.columns import Column, Sampled
-from ..values.names import is_personal, key, may_be_shown, mentions, rank, stated_unit, vetoed
+from ..values.names import fits_role, is_personal, key, may_be_shown, mentions, rank, stated_unit, vetoed
 
 Accept = Callable[[Sampled], bool]
 
@@ -83,7 +83,7 @@ class Picker:
 
     def repeats(self, role: str) -> bool:
         column = self.sampled(self.of[role][0])
-        return len(column.counts()) < 0.9 * len(column.cells)
+        return len(column.counts) < 0.9 * len(column.cells)
 
     def by_cue(self, role: str, accept: Accept) -> None:
         if role in self.of or role in self.off or (role == "begin" and self.has("start")):
@@ -121,7 +121,7 @@ class Picker:
     def _is_a_length(self, name: str) -> bool:
         """An "interval" of 00:30 in every row is how long the periods are, and not when they start."""
         column = self.sampled(name)
-        return column.kind == "clock" and len(column.counts()) == 1 and 0 < column.typical <= 3600
+        return column.kind == "clock" and len(column.counts) == 1 and 0 < column.typical <= HOUR
 
     def _date(self, *, numbered: bool) -> None:
         def dates(column: Sampled) -> bool:
@@ -133,18 +133,14 @@ class Picker:
                 self.of["date"] = days
 
     def _has_calendar(self) -> bool:
-        timed = [
-            name
-            for name in self.header
-            if any(rank(name, vocabulary.HEADERS[role], timed=True) is not None for role in MOMENTS)
-        ]
+        timed = [name for name in self.header if fits_role(name, *MOMENTS, timed=True)]
         mine = [name for name in timed if not any(name in self.of.get(role, ()) for role in SPANS)]
         return any(_sort_of(self.sampled(name).as_time()) in ("moment", "clock") for name in mine)
 
     def unused_numbers(self) -> list[str]:
         """Columns of numbers that have no role, and do not just number the rows."""
         numbers = [self.sampled(name) for name in self.free() if self.sampled(name).kind == "number"]
-        return [column.name for column in numbers if np.any(np.diff(column.values) != 1)]
+        return [column.name for column in numbers if not column.numbers_the_rows]
 
     def unused_moments(self) -> list[str]:
         return [name for name in self.free() if self.sampled(name).kind in ("moment", "clock") and not vetoed(name)]

@@ -16,6 +16,7 @@ from ..values import vocabulary
 from ..values.cells import Array, hashes, mix
 from ..values.columns import Column
 from ..values.names import key, mentions, stated_rate
+from ..values.times import steps_between
 from .export_profile import Profile
 from .roles import Roles
 
@@ -28,7 +29,7 @@ _FEWEST_READINGS = 30
 def read_periods(layout: Layout, roles: Roles, profile: Profile | None) -> None:
     ledger = Ledger(layout, roles.sample)
     starts = np.where(ledger.used, next(iter(moments(ledger).values())), np.nan)
-    steps, counts = np.unique(np.diff(np.unique(starts[~np.isnan(starts)])), return_counts=True)
+    steps, counts = steps_between(starts)
     layout.length = float(steps[np.argmax(counts >= counts.max() / 4)]) if len(steps) else layout.reading.row_length
     _unit_of_arrivals(layout, roles, starts, profile)
     _means_or_sums(layout, roles, bool(profile and profile.totals))
@@ -88,7 +89,7 @@ def _series(layout: Layout, roles: Roles, starts: Array) -> tuple[tuple[Column, 
         return len(np.unique(mix(keys[known], starts[known])))
 
     if distinct(keys) < known.sum() and not chosen:
-        labels = [name for name in roles.free() if 1 < len(roles.sampled(name).counts()) <= known.sum() / 3]
+        labels = [name for name in roles.free() if 1 < len(roles.sampled(name).counts) <= known.sum() / 3]
         for name in sorted(labels, key=lambda name: roles.sampled(name).kind != "label"):
             if distinct(finer := mix(keys, hashes(cells[name]))) > distinct(keys):
                 keys, chosen = finer, [*chosen, Column(name, "label")]

@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from ...calendar import DAY
 from ..unsure import Question, flag, refusal
-from ..values import vocabulary
+from ..values import times, vocabulary
 from ..values.cells import hashes, mix
 from ..values.columns import Sampled
-from ..values.names import (
-    mentions,
-    rank,
-    stated_rate,
-)
+from ..values.names import fits_role, mentions, stated_rate
 from .matching import Picker
 from .visit_roles import pick_durations
 
-_PERIOD_COUNTS = ("offered", "answered", "abandoned", "abandoned_share", "servers")
+_REPORT_ROLES = {
+    *("interval", "interval_end", "date", "queue", "series"),
+    *("offered", "answered", "abandoned", "abandoned_share", "servers", "threads"),
+    *("service", "wrap_up", "wait"),
+}
+_LARGEST_COUNT = 86_400_000  # a day at a thousand a second
+_ROUND_TIME = 300  # seconds; times that are all multiples of it open periods
 
 
 def pick_report(roles: Picker) -> bool:
@@ -70,19 +71,7 @@ def _report_measures(roles: Picker) -> bool:
     pick_durations(roles, ("service", "talk", "hold", "wrap_up", "wait", "duration"))
     if roles.has("duration") and not roles.has("service"):
         roles.of["service"] = roles.of["duration"]
-    kept = (
-        *_PERIOD_COUNTS,
-        "interval",
-        "interval_end",
-        "date",
-        "queue",
-        "series",
-        "threads",
-        "service",
-        "wrap_up",
-        "wait",
-    )
-    roles.of = {role: names for role, names in roles.of.items() if role in kept}
+    roles.of = {role: names for role, names in roles.of.items() if role in _REPORT_ROLES}
     return True
 
 
@@ -121,13 +110,14 @@ def _regularity(roles: Picker, names: list[str]) -> float:
     if column.kind == "day":
         return 1.0
     walls = column.walls(sampled.cells)
-    walls = np.unique(walls[~np.isnan(walls)])
-    if len(walls) and not np.any(walls % 300):
+    walls = walls[~np.isnan(walls)]
+    if len(walls) and not np.any(walls % _ROUND_TIME):
         return 1.0
-    steps, counts = np.unique(np.diff(walls), return_counts=True)
+    steps, counts = times.steps_between(walls)
     # A busy log to the second has a row for every second too, but more than one.
-    crowded = len(walls) > 2 and steps[0] < 60 and not _once_each(roles, names)
-    return float(counts.max() / counts.sum()) if len(walls) > 2 and not crowded else 0.0
+    if counts.sum() < 2 or (steps[0] < 60 and not _once_each(roles, names)):
+        return 0.0
+    return float(counts.max() / counts.sum())
 
 
 def _once_each(roles: Picker, names: list[str]) -> bool:
@@ -138,27 +128,19 @@ def _once_each(roles: Picker, names: list[str]) -> bool:
 
 
 def is_count(column: Sampled) -> bool:
-    counts = any(
-        rank(column.name, vocabulary.HEADERS[role], timed=False) is not None
-        for role in ("offered", "answered", "abandoned")
-    )
-    share = "%" in column.name or column.spelt == "share"
-    return (
-        counts
-        and column.kind == "number"
-        and not share
-        and column.typical < 1000 * DAY
-        and not mentions(column.name, "id")
-    )
+    is_named = fits_role(column.name, "offered", "answered", "abandoned", timed=False)
+    is_share = "%" in column.name or column.spelt == "share"
+    is_id = column.typical >= _LARGEST_COUNT or mentions(column.name, "id")
+    return is_named and column.kind == "number" and not is_share and not is_id
 
 
 def _is_plain_number(column: Sampled) -> bool:
     """Unlike a duration, a share, or the number of the row."""
     words = f"{vocabulary.LENGTH_WORDS}, {vocabulary.MEAN_WORDS}, {vocabulary.GAUGE_WORDS}, pct, percent"
-    if column.kind != "number" or column.as_time().is_dated or np.all(np.diff(column.values) == 1):
+    if column.kind != "number" or column.as_time().is_dated or column.numbers_the_rows:
         return False
     return bool(stated_rate(column.name)) or not ("%" in column.name or mentions(column.name, words))
 
 
 def _is_count_of_many(column: Sampled) -> bool:
-    return is_count(column) and not np.any(column.values % 1)
+    return is_count(column) and column.is_whole

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...settings.reading import Reading
 from ..formats.table import Batch, Table, axis_of
 from ..unsure import Question, flag, refusal
 from ..values import times, vocabulary
 from ..values.amounts import amounts
-from ..values.cells import labels, text
+from ..values.cells import labels, numpy, shape_of, text
 from ..values.columns import Sampled
-from ..values.names import among, is_known, key, mentions, rank, stated_rate, tokens
+from ..values.names import among, fits_role, is_known, key, mentions, rank, stated_rate, tokens
 from .export_profile import Profile
 from .recognise import add_fields, recognise, with_profile
 
@@ -59,7 +58,7 @@ def _sampled(table: Table) -> list[Sampled]:
 
 
 def _names_a_queue(name: str) -> bool:
-    return rank(name, vocabulary.HEADERS["queue"], timed=False) is not None
+    return fits_role(name, "queue", timed=False)
 
 
 def _in_titles(rows: list[list[str]]) -> dict[str, list[str]]:
@@ -68,7 +67,7 @@ def _in_titles(rows: list[list[str]]) -> dict[str, list[str]]:
     pairs = (title.partition(":") for title in titles)
     queues = [value.strip() for label, _, value in pairs if value.strip() and _names_a_queue(label)]
     titles = [title for title in titles if not mentions(title, vocabulary.PRINTING_WORDS)]
-    dates = [date for title in titles for date in _A_DATE.findall(title) if times.spelling(re.sub(r"\d", "9", date))]
+    dates = [date for title in titles for date in _A_DATE.findall(title) if times.spelling(shape_of(date))]
     return {"queue": queues, "date": dates}
 
 
@@ -157,7 +156,7 @@ class Unpivoted(Table):
         counts = pa.concat_arrays([text(batch.cells[name]) for name in self.headings]).take(places * count + rows)
         cells = {name: batch.cells[own].take(rows) for name, own in self.kept.items()}
         cells |= dict(zip(self.header[-2:], (pa.array(self.headings.values()).take(places), counts), strict=True))
-        filled = pc.is_valid(counts).to_numpy(zero_copy_only=False)  # a blank is a time when it was closed
+        filled = numpy(counts.is_valid())  # a blank is a time when it was closed
         cells = {name: column.filter(filled) for name, column in cells.items()}
         return Batch(cells, batch.lines[rows][filled], batch.faults, batch.done)
 
@@ -176,10 +175,10 @@ def _by_date_or_time(table: Table) -> Table | None:
     wide = Unpivoted(table, "date" if axis == "date" and is_clock else "interval", headings)
     for column in others:
         if column.kind == "label" and not is_known(column.name) and not mentions(column.name, vocabulary.WEEKDAY_WORDS):
-            if any(map(is_known, column.counts())):
+            if any(map(is_known, column.counts)):
                 what = f"the rows of {column.name!r} may be different measures, and all were added up as arrivals"
                 wide.questions.append(Question(f"{what}; keep one with {flag('skip', 'VALUE', column.name + '!')}"))
-            elif len(column.counts()) > 1:
+            elif len(column.counts) > 1:
                 wide.derive("queue", [column.name], lambda batch, name=column.name: batch.cells[name])  # type: ignore[misc]
             break
     return wide
@@ -190,7 +189,7 @@ def _by_queue(table: Table, reading: Reading) -> Table | None:
     if reading.columns.keys() - {"interval", "interval_end", "date"}:
         return None
     names = [name for name in table.sample.cells if name not in table.spent and not _is_total(name)]
-    whens = [name for name in names if any(rank(name, vocabulary.HEADERS[r], timed=True) is not None for r in _WHEN)]
+    whens = [name for name in names if fits_role(name, *_WHEN, timed=True)]
     names = [name for name in names if name not in whens and not among(name, vocabulary.WEEKDAY_WORDS)]
     remarks = {column.name for column in _sampled(table) if column.kind in ("label", "empty")}
     names = [name for name in names if name not in remarks or is_known(name)]
@@ -204,7 +203,7 @@ def _by_queue(table: Table, reading: Reading) -> Table | None:
     if any(column.kind not in ("number", "empty") for column in columns) or len(set(moments)) < 0.95 * len(moments):
         return None
     if reading.wide is None and not are_rates:
-        if any(np.any(c.values % 1) or np.any(c.values < 0) or np.all(np.diff(c.values) == 1) for c in columns):
+        if any(not c.is_whole or np.any(c.values < 0) or c.numbers_the_rows for c in columns):
             return None
         if not _evenly_spaced(Sampled(whens[-1], table.sample.cells[whens[-1]])):
             return None
@@ -221,8 +220,8 @@ def _by_queue(table: Table, reading: Reading) -> Table | None:
 
 def _header_of_rates(table: Table, columns: list[Sampled]) -> str:
     """A header that says what all these columns count by."""
-    per, *others = {stated_rate(column.name) or 1.0 for column in columns}
-    if others and any(column.spelt != "rate" for column in columns):
+    per, *others = {1.0 if column.spelt == "rate" else stated_rate(column.name) or 1.0 for column in columns}
+    if others:
         names = tuple(column.name for column in columns)
         raise refusal(
             f"{table.name}: the columns {', '.join(map(repr, names[:5]))} are rates in different units; export them "
@@ -240,6 +239,5 @@ def _is_measure(name: str) -> bool:
 
 
 def _evenly_spaced(column: Sampled) -> bool:
-    walls = column.as_time().walls(column.cells)
-    steps = np.unique(np.diff(np.unique(walls[~np.isnan(walls)])), return_counts=True)[1]
-    return column.kind == "day" or bool(len(steps) and steps.max() >= 0.7 * steps.sum())
+    _, counts = times.steps_between(column.as_time().walls(column.cells))
+    return column.kind == "day" or bool(len(counts) and counts.max() >= 0.7 * counts.sum())

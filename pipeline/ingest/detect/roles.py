@@ -35,7 +35,7 @@ class Roles(Picker):
 
 def _pick_events(roles: Picker) -> bool:
     def happenings(column: Sampled) -> bool:
-        if column.kind not in ("label", "number") or not 1 < len(counts := column.counts()) <= 200:
+        if column.kind not in ("label", "number") or not 1 < len(counts := column.counts) <= 200:
             return False
         kinds = Counter[str | None]()
         for value, count in counts.items():

@@ -22,13 +22,13 @@ def service_is(layout: Layout, roles: Roles, profile: Profile | None) -> Service
     if profile and profile.service_is:
         return profile.service_is
     if layout.shape == EVENTS:
-        events = roles.sampled(layout.roles["event"][0].name).counts()
+        events = roles.sampled(layout.roles["event"][0].name).counts
         return "elapsed" if any(mentions(event, "resolved, solved") for event in events) else "work"
     if layout.is_tickets or (not layout.has("service") and mentions(named.get("sojourn", ""), "resolution, resolve")):
         return "elapsed"
     if layout.tells_wait or not layout.tells_service:
         return "work"
-    outcomes = roles.sampled(layout.roles["outcome"][0].name).counts() if layout.has("outcome") else {}
+    outcomes = roles.sampled(layout.roles["outcome"][0].name).counts if layout.has("outcome") else {}
     is_web = "200" in outcomes or layout.has("threads") or roles.header_mentions(vocabulary.WEB_WORDS)
     duration = named.get("service") or named.get("sojourn", "")
     return "latency" if is_web or mentions(duration, vocabulary.RESPONSE_WORDS) else "work"

@@ -152,7 +152,7 @@ def _is_percent(sampled: Sampled, warnings: list[str]) -> bool:
 
 
 def _is_moment(sampled: Sampled) -> bool:
-    return sampled.as_time().is_dated or (sampled.kind == "clock" and sampled.typical > 3600)
+    return sampled.as_time().is_dated or sampled.is_time_of_day
 
 
 def _fill_in_empty(layout: Layout) -> None:

@@ -49,7 +49,7 @@ def _queues(layout: Layout, roles: Roles, free: list[Sampled]) -> Iterator[Quest
         return
     for column in free:
         is_named = mentions(column.name, vocabulary.QUEUE_WORDS) and not mentions(column.name, "position, length, size")
-        if is_named and column.kind == "label" and not column.is_flag and 1 < len(column.counts()) <= MOST_QUEUES:
+        if is_named and column.kind == "label" and not column.is_flag and 1 < len(column.counts) <= MOST_QUEUES:
             yield pooled(roles, column.name)
             return
 
@@ -160,7 +160,7 @@ def _abandons_left_out(layout: Layout, roles: Roles, free: list[Sampled]) -> Ite
     if layout.has("abandoned", "abandoned_share", "answered") or not _is_open("abandoned", layout):
         return
     for column in free:
-        is_count = column.spelt == "number" and column.typical and not np.any(column.values % 1)
+        is_count = column.spelt == "number" and column.typical and column.is_whole
         is_other = mentions(column.name, f"{vocabulary.LENGTH_WORDS}, {vocabulary.MEAN_WORDS}, forecast, target")
         if is_count and mentions(column.name, vocabulary.HEADERS["abandoned"]) and not is_other:
             what = f"nobody was read as giving up, though {roles.with_example(column.name)} may count those who did"
@@ -173,7 +173,7 @@ def _outcomes(layout: Layout, roles: Roles, free: list[Sampled], rows: Rows) -> 
     if np.any(rows["outcome"] != Outcome.SERVED) or not _is_open("outcome", layout) or layout.outcome_rules:
         return
     for column in free:
-        if column.kind not in ("label", "number") or len(counts := column.counts()) > _MOST_OUTCOMES:
+        if column.kind not in ("label", "number") or len(counts := column.counts) > _MOST_OUTCOMES:
             continue
         values = [
             value for value in counts if mentions(value, "abandon, abandoned, missed, unanswered, lwbs, no answer")

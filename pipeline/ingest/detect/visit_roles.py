@@ -2,19 +2,12 @@
 
 import numpy as np
 
+from ...calendar import HOUR
 from ..formats.table import NotALogError
 from ..unsure import guessed
 from ..values import vocabulary
 from ..values.columns import Sampled
-from ..values.names import (
-    among,
-    flag_of,
-    meaning_given,
-    mentions,
-    outcome_of,
-    rank,
-    stated_unit,
-)
+from ..values.names import among, fits_role, flag_of, meaning_given, mentions, outcome_of, stated_unit
 from .matching import MOMENTS, SPANS, Picker
 
 _BY_MISTAKE = 0.02  # the share of a sound log's rows that may contradict themselves
@@ -23,7 +16,7 @@ _BY_MISTAKE = 0.02  # the share of a sound log's rows that may contradict themse
 def pick_visits(roles: Picker) -> None:
     def is_time(column: Sampled) -> bool:
         is_moment = column.kind == "moment" or column.as_time().kind == "epoch"
-        return is_moment or (column.kind == "clock" and (not column.spelt or column.typical > 3600))
+        return is_moment or column.is_time_of_day or (column.kind == "clock" and not column.spelt)
 
     _outcome(roles)
     pick_durations(roles, (*SPANS, "gave_up"))
@@ -94,12 +87,12 @@ def _outcome(roles: Picker) -> None:
     given = roles.reading.outcomes
 
     def understood(column: Sampled) -> float:
-        known = sum(n for value, n in column.counts().items() if meaning_given(value, given) or outcome_of(value))
+        known = sum(n for value, n in column.counts.items() if meaning_given(value, given) or outcome_of(value))
         return known / max(len(column.cells), 1)
 
     def telling(column: Sampled) -> bool:  # a column of any name that says "answered" and "abandoned"
-        few = column.kind == "label" and len(column.counts()) < 20
-        return few and understood(column) > 0.9 and len({outcome_of(value) for value in column.counts()}) > 1
+        few = column.kind == "label" and len(column.counts) < 20
+        return few and understood(column) > 0.9 and len({outcome_of(value) for value in column.counts}) > 1
 
     flags = [name for name in roles.free() if flag_of(name) and roles.sampled(name).is_flag]
     named = roles.matches("outcome", lambda column: column.kind in ("label", "number"), timed=False)
@@ -111,7 +104,7 @@ def _outcome(roles: Picker) -> None:
     elif best and mentions(best, "outcome, disposition, result, status"):
         roles.of["outcome"] = [best]
     else:
-        roles.by_cue("outcome", lambda column: "abandoned" in map(outcome_of, column.counts()))
+        roles.by_cue("outcome", lambda column: "abandoned" in map(outcome_of, column.counts))
 
 
 def pick_durations(roles: Picker, wanted: tuple[str, ...]) -> None:
@@ -163,15 +156,14 @@ def _lasts(column: Sampled) -> bool:
         return False
     if column.kind == "number" and not stated_unit(column.name) and column.as_time().kind == "epoch":
         return False
-    if any(rank(column.name, vocabulary.HEADERS[role], timed=True) is not None for role in MOMENTS):
-        late = column.kind == "clock" and column.typical > 3600
-        if late or column.kind == "empty" or (column.kind == "number" and column.as_time().is_dated):
-            return False
+    if fits_role(column.name, *MOMENTS, timed=True):
+        is_dated = column.kind == "number" and column.as_time().is_dated
+        return bool(column.spelt) and not (is_dated or column.is_time_of_day)
     return bool(column.spelt) or column.kind == "empty"
 
 
 def _surely_lasts(column: Sampled) -> bool:
     """Unlike a "service charge" or a "waiting room"."""
     timed = column.kind != "number" or stated_unit(column.name) or mentions(column.name, vocabulary.LENGTH_WORDS)
-    of_day = column.kind == "clock" and column.typical > 4 * 3600
+    of_day = column.kind == "clock" and column.typical > 4 * HOUR
     return bool(timed) and _lasts(column) and column.kind != "empty" and not of_day and not column.as_time().is_dated

@@ -15,7 +15,7 @@ import pyarrow.json
 from ....errors import InputError
 from ..values.regexes import or_null
 from .nested import Flat, Nested, records_at, too_deep
-from .table import SAMPLE_ROWS, UNFINISHED, Batch, NotALogError
+from .table import SAMPLE_ROWS, UNFINISHED, Batch, NotALogError, flattened
 from .text_file import LONGEST_LINE, Block, Text
 
 LARGEST_DOCUMENT = 256 << 20  # a workbook or a JSON document is read whole
@@ -106,8 +106,7 @@ class JsonLines(Nested):
             )
         except pa.ArrowInvalid:
             return None
-        while any(pa.types.is_struct(kind) for kind in table.schema.types):
-            table = table.flatten()
+        table = flattened(table)
         cells = {name: table[self.keys[name]].combine_chunks() for name in columns}
         return {name: _as_python_writes(column) for name, column in cells.items()} if len(table) == count else None
 

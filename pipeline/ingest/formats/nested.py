@@ -16,13 +16,14 @@ from ....errors import InputError
 from ...settings.reading import nearest
 from ..unsure import Question, guessed, refusal
 from ..values import times
+from ..values.cells import shape_of
 from .table import SAMPLE_ROWS, Batch, Table
 
 DEEPEST = 64  # levels of nesting
 Path = tuple[str, ...]  # the keys that lead to the records; lists on the way are gone through
 Flat = dict[str, Any]
 _PAGE = 20  # a record that holds this many others on average, with times of their own, is only their wrapping
-_NINES = str.maketrans("012345678", "9" * 9)
+_UNIX_DIGITS = (10, 13, 16, 19)  # of a time in seconds, milliseconds, microseconds or nanoseconds
 
 
 def as_text(value: Any) -> str:
@@ -90,8 +91,10 @@ def records_at(value: Any, path: Path, above: Flat | None = None) -> Iterator[Fl
         if path:
             own = flat({name: part for name, part in record.items() if name != path[0]}, "parent.")
             yield from records_at(record.get(path[0]), path[1:], (above or {}) | own)
+        elif above:
+            yield flat(record) | _referred_to(record, above) | above
         else:
-            yield flat(record) | _referred_to(record, above) | above if above else flat(record)
+            yield flat(record)
 
 
 def _referred_to(record: dict[str, Any], above: Flat) -> Flat:
@@ -129,9 +132,9 @@ def _count_times(records: list[dict[str, Any]]) -> int:
     """The most dates, times or Unix times that one of the first records has."""
 
     def is_time(value: Any) -> bool:
-        shape = as_text(value)[:80].translate(_NINES)
+        shape = shape_of(as_text(value))
         if shape.replace(".", "", 1).isdigit():
-            return len(shape.partition(".")[0]) in (10, 13, 16, 19) and as_text(value).startswith("1")
+            return len(shape.partition(".")[0]) in _UNIX_DIGITS and as_text(value).startswith("1")
         return "9" in shape and bool(times.spelling(shape))
 
     return max((sum(map(is_time, flat(record).values())) for record in records[:20]), default=0)

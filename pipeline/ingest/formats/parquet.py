@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from .nested import Nested, as_text
-from .table import SAMPLE_ROWS, Batch, Table
+from .table import SAMPLE_ROWS, Batch, Table, flattened
 
 _BATCH_ROWS = 65_536
 Source: TypeAlias = Path | pa.Buffer
@@ -20,12 +20,6 @@ Source: TypeAlias = Path | pa.Buffer
 
 def _open(source: Source) -> pq.ParquetFile:
     return pq.ParquetFile(source, pre_buffer=False, buffer_size=1 << 20)
-
-
-def _flattened(table: pa.Table) -> pa.Table:
-    while any(pa.types.is_struct(kind) for kind in table.schema.types):
-        table = table.flatten()
-    return table
 
 
 def _holds_records(kind: pa.DataType) -> bool:
@@ -43,7 +37,7 @@ class Parquet(Table):
         fields = [
             (field, outer)
             for at, outer in enumerate(empty.column_names)
-            for field in _flattened(empty.select([at])).schema
+            for field in flattened(empty.select([at])).schema
         ]
         self.has_records = any(_holds_records(field.type) for field, _ in fields)
         plain = [(field.name, outer) for field, outer in fields if not _holds_records(field.type)]
@@ -54,7 +48,7 @@ class Parquet(Table):
         with _open(self.source) as file:
             done = 0
             for rows in file.iter_batches(_BATCH_ROWS, columns=list({self.fields[name][1] for name in columns})):
-                table = _flattened(pa.Table.from_batches([rows]))
+                table = flattened(pa.Table.from_batches([rows]))
                 cells = {name: _simple(table[self.fields[name][0]].chunk(0)) for name in columns}
                 lines, done = np.arange(done, done + len(rows)) + 1, done + len(rows)
                 yield partial(Batch, cells, lines, [], done / file.metadata.num_rows)

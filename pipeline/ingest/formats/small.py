@@ -10,7 +10,7 @@ from ....errors import InputError
 from ...settings.reading import Reading
 from ..sources.files import File
 from ..values import amounts, times
-from ..values.cells import Array, text
+from ..values.cells import Array
 from ..values.columns import Sampled
 from .delimited import Delimited
 from .nested import as_text
@@ -70,7 +70,7 @@ def _cells(column: "pd.Series | list[str]") -> pa.Array:
 def numbers(column: "pd.Series | list[str]", decimal: str | None = None) -> Array:
     """Numbers, or durations in seconds, with any decimal mark and thousands separator. NaN where unreadable."""
     cells = _cells(column)
-    mark = decimal or amounts.decimal_mark(text(cells).drop_null().to_pylist())
+    mark = decimal or amounts.decimal_mark(cells.drop_null().to_pylist())
     return amounts.amounts(cells, decimal="," if mark == "," else ".")
 
 

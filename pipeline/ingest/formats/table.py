@@ -14,7 +14,7 @@ import pyarrow as pa
 from ....errors import InputError
 from ..unsure import Question, UnansweredError
 from ..values import times
-from ..values.cells import Array
+from ..values.cells import Array, shape_of
 from ..values.names import is_known, key
 
 MOST_COLUMNS = 2000
@@ -24,7 +24,6 @@ UNFINISHED = "the last line is incomplete"
 NOT_DATA = "a title, note or totals row"
 _LEAST_WIDE = 3  # columns of dates or times that make a sheet wide
 _LEAST_HOURS = 8  # or of bare numbers that count hours
-_NINES = str.maketrans("012345678０１２３４５６７８９", "9" * 19)
 
 
 class NotALogError(UnansweredError):
@@ -122,9 +121,16 @@ class Table(ABC):
         return Batch(cells, np.array(lines, np.int64))
 
 
+def flattened(table: pa.Table) -> pa.Table:
+    """With the fields of each struct as columns, named parent.field."""
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    return table
+
+
 def is_value(cell: str) -> bool:
     """Whether a cell is a number or a time, as no header is."""
-    return _is_value(cell[:80].translate(_NINES))
+    return _is_value(shape_of(cell))
 
 
 @lru_cache(maxsize=4096)
@@ -142,7 +148,7 @@ def titles_among(rows: Sequence[Sequence[str]]) -> list[list[str]]:
 
 def axis_of(cells: Sequence[str]) -> tuple[str, list[int]] | None:
     """Whether a row is the header of a wide sheet: "date" or "time", and the places of the cells that are one."""
-    spelt = {at: times.spelling(cell[:80].translate(_NINES)) for at, cell in enumerate(cells) if is_value(cell)}
+    spelt = {at: times.spelling(shape_of(cell)) for at, cell in enumerate(cells) if is_value(cell)}
     if len(spelt) < _LEAST_WIDE or len({cells[at] for at in spelt}) < len(spelt):
         return None
     if all(cells[at].strip().isdigit() for at in spelt):
@@ -160,9 +166,7 @@ def _wide_header(rows: Sequence[Sequence[str]], at: int) -> bool:
     if at + 1 >= len(rows) or not (axis := axis_of(rows[at][:MOST_COLUMNS])):
         return False
     below = [row[place].strip() for row in rows[at + 1 : at + 6] for place in axis[1] if place < len(row)]
-    counts = sum(
-        bool(re.fullmatch(r"[\d.,' ]+", cell)) and not times.spelling(cell.translate(_NINES)) for cell in below
-    )
+    counts = sum(bool(re.fullmatch(r"[\d.,' ]+", cell)) and not times.spelling(shape_of(cell)) for cell in below)
     return counts > 0.8 * sum(map(bool, below))
 
 

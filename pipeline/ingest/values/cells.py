@@ -18,6 +18,7 @@ Form = TypeVar("Form")
 
 EMPTY = frozenset(["", *phrases(vocabulary.EMPTY), "0000-00-00", "0000-00-00 00:00:00"])
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)
+_NINES_IN_TEXT = str.maketrans("012345678０１２３４５６７８９", "9" * 19)
 _FULL_WIDTH = "０".encode()[:2]  # how every full-width digit begins
 _LONGEST_VALUE = 80
 _MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], np.uint64)
@@ -72,6 +73,11 @@ def buffers(cells: pa.Array) -> tuple[Array, Array]:
     _, starts, data = cells.buffers()
     offsets = np.frombuffer(starts, np.int32)[cells.offset : cells.offset + len(cells) + 1]
     return offsets - offsets[0], np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+
+def shape_of(value: str) -> str:
+    """One value with every digit as 9."""
+    return value[:_LONGEST_VALUE].translate(_NINES_IN_TEXT)
 
 
 def shapes(cells: pa.Array, understand: Callable[[str], Form | None]) -> Iterator[tuple[Form, Array | slice, Array]]:

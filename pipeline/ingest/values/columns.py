@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....models.units import format_duration
-from ...calendar import DAY
+from ...calendar import DAY, HOUR
 from . import amounts, times, vocabulary
 from .cells import Array, cast, is_empty, is_number, labels, shapes, text
 from .names import among, stated_unit, tokens
@@ -122,19 +122,16 @@ class Sampled:
         self.kind, self.spelt = self._kinds()
         marked = self.kind == "number" and not is_number(cells) and cast(self.cells, pa.int64()) is None
         self.mark = self._decimal_mark() if marked else None
-        numeric = self.spelt in ("number", "share", "rate", "clock", "pair", "words")
-        values = amounts.amounts(self.cells, decimal="," if self.mark == "," else ".") if numeric else np.zeros(0)
+        self.decimal = "," if self.mark == "," else "."
+        values = amounts.amounts(self.cells, decimal=self.decimal) if self.spelt else np.zeros(0)
         self.values = values[~np.isnan(values)]
 
     def texts(self, about: int | None = None) -> list[str]:
         step = 1 + len(self.cells) // about if about else 1
         return [value.strip() for value in text(self.cells).take(np.arange(0, len(self.cells), step)).to_pylist()]
 
-    def counts(self) -> dict[str, int]:
-        return self._counts
-
     @cached_property
-    def _counts(self) -> dict[str, int]:
+    def counts(self) -> dict[str, int]:
         if pa.types.is_duration(self.cells.type):
             return {}
         codes, values = labels(self.cells)
@@ -193,22 +190,34 @@ class Sampled:
         positive = self.values[self.values > 0]
         return float(np.median(positive)) if len(positive) else 0.0
 
+    @property
+    def is_whole(self) -> bool:
+        return not np.any(self.values % 1)
+
+    @property
+    def numbers_the_rows(self) -> bool:
+        return bool(np.all(np.diff(self.values) == 1))
+
+    @property
+    def is_time_of_day(self) -> bool:
+        """0:03:05 may be a duration too, but few durations are typically over an hour."""
+        return self.kind == "clock" and self.typical > HOUR
+
     @cached_property
     def is_flag(self) -> bool:
-        if len(counts := self.counts()) >= _MOST_SPELLINGS:
+        if len(counts := self.counts) >= _MOST_SPELLINGS:
             return False
         yes_or_no = sum(count for value, count in counts.items() if among(value, f"{vocabulary.YES}, {vocabulary.NO}"))
         return yes_or_no >= 0.9 * len(self.cells) > 0
 
     def column(self) -> Column:
-        decimal = "," if self.mark == "," else "."
-        return Column(self.name, self.kind, decimal=decimal, ranged=self.ranged, short_year=self.short_year)
+        return Column(self.name, self.kind, decimal=self.decimal, ranged=self.ranged, short_year=self.short_year)
 
     def as_time(self, *, beside_date: bool = False, unit: float | None = None) -> Column:
         """The column as a time. The size of a number tells what it counts from."""
         column, values, typical = self.column(), self.values, self.typical
         if self.kind == "clock":
-            counts = sorted(self.counts().items(), key=lambda pair: -pair[1])
+            counts = sorted(self.counts.items(), key=lambda pair: -pair[1])
             # Some systems write 0:00:00 for what did not happen.
             stands_out = counts[0][1] > max(3, len(self.cells) / 50, 3 * counts[1][1]) if len(counts) > 1 else False
             return replace(column, zero_is_empty=stands_out and not counts[0][0].strip("0:."))

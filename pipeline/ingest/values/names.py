@@ -131,6 +131,11 @@ def rank(header: str, listing: str, *, timed: bool) -> int | None:
     return min((known[stem] for stem in _stems(header, timed) if stem in known), default=None)
 
 
+def fits_role(header: str, *roles: str, timed: bool) -> bool:
+    """Whether this header is a name for any of these roles."""
+    return any(rank(header, vocabulary.HEADERS[role], timed=timed) is not None for role in roles)
+
+
 def head_noun(header: str) -> str:
     """What a label names, without what tells it from others of its kind: the "queue" of "Final Queue Name"."""
     return next((part for part in reversed(tokens(header)) if part not in ranks(vocabulary.LABEL_FILLERS)), "")
@@ -182,9 +187,7 @@ def is_known(header: str) -> bool:
 
 def is_personal(header: str) -> bool:
     """Whether a column says who the customer is."""
-    return rank(header, vocabulary.HEADERS["customer"], timed=False) is not None or mentions(
-        header, vocabulary.PERSONAL
-    )
+    return fits_role(header, "customer", timed=False) or mentions(header, vocabulary.PERSONAL)
 
 
 def is_way(value: str, way: str) -> bool:

@@ -174,6 +174,11 @@ def spellings(cells: pa.Array) -> list[tuple[Spelling, int]]:
     return sorted(((spelt, digits.shape[1]) for spelt, _, digits in found), key=lambda pair: -pair[1])
 
 
+def steps_between(moments: Array) -> tuple[Array, Array]:
+    """The lengths of the steps from each distinct moment to the next, the shortest first, and how often each comes."""
+    return np.unique(np.diff(np.unique(moments[~np.isnan(moments)])), return_counts=True)
+
+
 @dataclass
 class DateEvidence:
     """What a column's dates would be in each order."""
