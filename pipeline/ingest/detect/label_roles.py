@@ -4,15 +4,15 @@ from ..unsure import Question, guessed
 from ..values import vocabulary
 from ..values.columns import Sampled
 from ..values.names import among, fits_role, head_noun, is_way, key, mentions, stated_rate
-from .matching import Picker, column_named
 from .report_roles import is_count
+from .roles import Roles, column_named
 
 _LARGEST_JOB = 100_000  # processors
 MOST_QUEUES = 50  # that a column is believed to name, where its header leaves room for doubt
 _MOST_CLASSES = 30  # a column with more values than this is not taken for a class unless it is named
 
 
-def pick_labels(roles: Picker) -> None:
+def pick_labels(roles: Roles) -> None:
     def names(column: Sampled) -> bool:
         return column.kind == "label" or (column.kind == "number" and column.is_whole)
 
@@ -57,13 +57,13 @@ def pick_labels(roles: Picker) -> None:
         _direction_by_values(roles)
 
 
-def pooled(roles: Picker, name: str) -> Question:
+def pooled(roles: Roles, name: str) -> Question:
     """Whether a column that went unused names the queue."""
     what = f"all rows were pooled as one queue, though {roles.with_example(name)} may name several"
     return guessed(what, "columns", "queue", "", name)
 
 
-def _direction_by_values(roles: Picker) -> None:
+def _direction_by_values(roles: Roles) -> None:
     """A column of any name that says inbound and outbound, or a yes and no under such a name."""
     ruled = {key(name) for rule in roles.reading.skip for name in rule}
     for name in roles.free() if not roles.has("direction") and "direction" not in roles.off else ():
@@ -76,7 +76,7 @@ def _direction_by_values(roles: Picker) -> None:
             return
 
 
-def _ids(roles: Picker) -> None:
+def _ids(roles: Roles) -> None:
     """The visit's id and the customer's. With no id of its own, a visit goes by its customer's."""
 
     def identifies(column: Sampled) -> bool:

@@ -7,7 +7,7 @@ from ..values import times, vocabulary
 from ..values.cells import hashes, mix
 from ..values.columns import Sampled
 from ..values.names import fits_role, mentions, stated_rate
-from .matching import Picker
+from .roles import Roles
 from .visit_roles import pick_durations
 
 _REPORT_ROLES = {
@@ -19,7 +19,7 @@ _LARGEST_COUNT = 86_400_000  # a day at a thousand a second
 _ROUND_TIME = 300  # seconds; times that are all multiples of it open periods
 
 
-def pick_report(roles: Picker) -> bool:
+def pick_report(roles: Roles) -> bool:
     before = dict(roles.of)
     told = roles.has("offered", "answered", "interval")
     if not told and (roles.has("arrival", "outcome", "case") or "offered" in roles.off):
@@ -44,7 +44,7 @@ def pick_report(roles: Picker) -> bool:
     return False
 
 
-def _refuse_undated_totals(roles: Picker) -> None:
+def _refuse_undated_totals(roles: Roles) -> None:
     counts = [name for role in ("offered", "answered", "abandoned") for name in roles.of.get(role, ())]
     has_means = any(mentions(name, vocabulary.MEAN_WORDS) for name in roles.free())
     is_undated = not any(roles.sampled(name).as_time().is_dated for name in roles.header)
@@ -59,7 +59,7 @@ def _refuse_undated_totals(roles: Picker) -> None:
         )
 
 
-def _report_measures(roles: Picker) -> bool:
+def _report_measures(roles: Roles) -> bool:
     numbers = [name for name in roles.free() if _is_plain_number(roles.sampled(name))]
     if not roles.has("offered", "answered") and len(numbers) == 1:
         _take_as_count(roles, numbers[0], "")
@@ -75,7 +75,7 @@ def _report_measures(roles: Picker) -> bool:
     return True
 
 
-def counts_in_disguise(roles: Picker) -> bool:
+def counts_in_disguise(roles: Roles) -> bool:
     """Evenly spaced times with nothing but numbers beside them count arrivals; they are not arrivals."""
     if (
         not roles.has("arrival")
@@ -93,7 +93,7 @@ def counts_in_disguise(roles: Picker) -> bool:
     return True
 
 
-def _take_as_count(roles: Picker, name: str, otherwise: str) -> None:
+def _take_as_count(roles: Roles, name: str, otherwise: str) -> None:
     roles.of["offered"] = [name]
     column = roles.sampled(name)
     is_named = mentions(name, vocabulary.CUES["offered"]) and _is_plain_number(column)
@@ -103,7 +103,7 @@ def _take_as_count(roles: Picker, name: str, otherwise: str) -> None:
         roles.questions.append(Question(f"{what}; {advice}", "columns", "offered", (name,), name))
 
 
-def _regularity(roles: Picker, names: list[str]) -> float:
+def _regularity(roles: Roles, names: list[str]) -> float:
     """The share of steps from one time to the next that are the usual step."""
     sampled = roles.sampled(names[-1])
     column = sampled.as_time(beside_date=roles.has("date") or len(names) > 1)
@@ -120,7 +120,7 @@ def _regularity(roles: Picker, names: list[str]) -> float:
     return float(counts.max() / counts.sum())
 
 
-def _once_each(roles: Picker, names: list[str]) -> bool:
+def _once_each(roles: Roles, names: list[str]) -> bool:
     """Whether a queue's rows all have different times."""
     names = [*names, *roles.of.get("date", ()), *roles.of.get("queue", ())]
     keys = mix(*(hashes(roles.sample.cells[name]) for name in names))

@@ -17,8 +17,9 @@ from ..values.amounts import amounts
 from ..values.cells import labels, numpy, shape_of, text
 from ..values.columns import Sampled
 from ..values.names import among, fits_role, is_known, key, mentions, rank, stated_rate, tokens
+from .apply_profile import add_fields, with_profile
 from .export_profile import Profile
-from .recognise import add_fields, recognise, with_profile
+from .recognise import recognise
 
 _A_DATE = re.compile(r"\d{1,4}[-/.]\w{1,9}[-/.]\d{2,4}|\d\d? \w{3,9},? \d{4}|\w{3,9} \d\d?,? \d{4}")
 _WHEN = ("interval", "interval_end", "time", "date")

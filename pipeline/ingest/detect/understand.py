@@ -23,11 +23,11 @@ from ..values.times import DateEvidence, spellings
 from .bare_numbers import settle_bare_numbers
 from .duration_units import check_units, duration
 from .first_rows import learn_from_first_rows
-from .matching import column_named
 from .periods import read_periods
 from .reshape import Prepared
-from .roles import Roles
+from .roles import Roles, column_named
 from .service_meaning import is_tickets, service_is
+from .shape import find_shape
 
 
 class OpenDatesError(Exception):
@@ -42,8 +42,9 @@ def understand(prepared: Prepared, fallback_order: str | None) -> tuple[Layout, 
     table, reading, profile, _ = prepared
     sample = without_missing(table.sample, reading)
     roles = Roles(table.name, sample, reading, table.spent)
+    shape = find_shape(roles)
     columns = {role: tuple(_column(roles, role, name) for name in names) for role, names in roles.of.items()}
-    layout = Layout(roles.shape, columns, reading, _rules(roles, reading.skip), roles.header[0])
+    layout = Layout(shape, columns, reading, _rules(roles, reading.skip), roles.header[0])
     layout.warnings, layout.questions = roles.warnings, roles.questions
     layout.outcome_rules = {
         meaning: found

@@ -8,12 +8,12 @@ from ..unsure import guessed
 from ..values import vocabulary
 from ..values.columns import Sampled
 from ..values.names import among, fits_role, flag_of, meaning_given, mentions, outcome_of, stated_unit
-from .matching import MOMENTS, SPANS, Picker
+from .roles import MOMENTS, SPANS, Roles
 
 _BY_MISTAKE = 0.02  # the share of a sound log's rows that may contradict themselves
 
 
-def pick_visits(roles: Picker) -> None:
+def pick_visits(roles: Roles) -> None:
     def is_time(column: Sampled) -> bool:
         is_moment = column.kind == "moment" or column.as_time().kind == "epoch"
         return is_moment or column.is_time_of_day or (column.kind == "clock" and not column.spelt)
@@ -46,7 +46,7 @@ def pick_visits(roles: Picker) -> None:
         roles.refuse("has columns of times, and none is clearly the arrival", "arrival")
 
 
-def _effort(roles: Picker) -> None:
+def _effort(roles: Roles) -> None:
     """Work that was logged against a ticket is its service, whatever time went by."""
 
     def is_logged(column: Sampled) -> bool:
@@ -63,7 +63,7 @@ def _effort(roles: Picker) -> None:
         roles.of.pop("sojourn", None)
 
 
-def _plain_time(roles: Picker) -> None:
+def _plain_time(roles: Roles) -> None:
     """A plain "timestamp" is the arrival; but beside a start, it is the end if it comes after that."""
     other = next((roles.of[role][-1] for role in ("begin", "start", "end") if role in roles.of), None)
     told = roles.has("time")
@@ -81,7 +81,7 @@ def _plain_time(roles: Picker) -> None:
         roles.of.setdefault(role, roles.of["time"])
 
 
-def _outcome(roles: Picker) -> None:
+def _outcome(roles: Roles) -> None:
     if roles.has("outcome") or "outcome" in roles.off:
         return
     given = roles.reading.outcomes
@@ -107,7 +107,7 @@ def _outcome(roles: Picker) -> None:
         roles.by_cue("outcome", lambda column: "abandoned" in map(outcome_of, column.counts))
 
 
-def pick_durations(roles: Picker, wanted: tuple[str, ...]) -> None:
+def pick_durations(roles: Roles, wanted: tuple[str, ...]) -> None:
     for role in wanted:
         roles.take(role, _lasts, timed=True)
     for role in ("wait", "service", "talk", "duration"):
@@ -136,7 +136,7 @@ def pick_durations(roles: Picker, wanted: tuple[str, ...]) -> None:
         roles.of["wait"] = wait + ring
 
 
-def _may_include_wrap_up(roles: Picker) -> bool:
+def _may_include_wrap_up(roles: Roles) -> bool:
     """A handle time usually does, but not if it is now and then the shorter of the two."""
     if not roles.has("wrap_up"):
         return True
