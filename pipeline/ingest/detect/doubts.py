@@ -27,6 +27,7 @@ _MATERIAL = 0.05  # the share of the rows that could change a plan by a server i
 _MOST_AT_ONCE = 10  # customers that one person is believed to handle together
 _SHORTEST_PERIOD = 60.0
 _FEWEST_PERIODS = 5
+_NEXT_LEG = 600.0  # seconds within which an id that comes again may be of the same visit
 _SHORTEST_CALL, _LONGEST_CALL = 4.0, 4 * 3600.0  # typical ones; a thousand times too much or too little falls outside
 
 
@@ -49,8 +50,13 @@ def doubts(layout: Layout, roles: Roles, totals: Totals, asked: Reading) -> list
         if layout.several_rows != "no":
             rows = one_row_a_visit(rows, snapshots=layout.several_rows == "snapshots")
         if size(rows) >= ENOUGH and layout.has("arrival", "start", "end"):
-            for test in (_too_long, _too_coarse, _too_many_at_once, _too_regular, _nobody_gave_up, _no_service, _legs):
-                found += test(layout, roles, rows, totals)
+            found += _too_long(layout, rows, totals.span)
+            found += _too_coarse(layout, rows)
+            found += _too_many_at_once(layout, rows)
+            found += _too_regular(layout, roles, rows)
+            found += _nobody_gave_up(layout, roles, rows)
+            found += _no_service(layout, rows)
+            found += _legs(layout, rows)
     elif layout.shape == REPORT and not layout.is_cumulative:
         found += _report(layout, rows)
     # A profile knows which columns matter, unless this export lacks those that it looks for.
@@ -87,12 +93,12 @@ def _lost_rows(layout: Layout, totals: Totals) -> Iterator[Question]:
         yield Question(f"{what}; {advice}", "columns", "id", (name, ""), name)
 
 
-def _too_long(layout: Layout, _: Roles, rows: Rows, totals: Totals) -> Iterator[Question]:
+def _too_long(layout: Layout, rows: Rows, span: float) -> Iterator[Question]:
     services, role = rows["service"][rows["service"] > 0], _duration_role(layout)
     is_told = role in layout.reading.units or layout.service_is == "elapsed"
-    if role and not is_told and len(services) and np.median(services) > totals.span > 0:
-        typical, span = format_duration(float(np.median(services))), format_duration(totals.span)
-        yield _about_the_service(layout, f"a typical service takes {typical}, and the whole log spans {span}")
+    if role and not is_told and len(services) and np.median(services) > span > 0:
+        typical, whole = format_duration(float(np.median(services))), format_duration(span)
+        yield _about_the_service(layout, f"a typical service takes {typical}, and the whole log spans {whole}")
 
 
 def _unlike_calls(layout: Layout, rows: Rows) -> Iterator[Question]:
@@ -105,7 +111,7 @@ def _unlike_calls(layout: Layout, rows: Rows) -> Iterator[Question]:
             yield _about_the_service(layout, f"a typical contact takes {format_duration(typical)}", other)
 
 
-def _too_coarse(layout: Layout, _: Roles, rows: Rows, __: Totals) -> Iterator[Question]:
+def _too_coarse(layout: Layout, rows: Rows) -> Iterator[Question]:
     services = rows["service"][~np.isnan(rows["service"])]
     if len(services) >= ENOUGH and np.mean(services == 0) > 1 / 3 and layout.service_is == "work":
         step = f", and the others are multiples of {format_duration(resolution(services))}" if services.any() else ""
@@ -115,7 +121,7 @@ def _too_coarse(layout: Layout, _: Roles, rows: Rows, __: Totals) -> Iterator[Qu
         )
 
 
-def _too_many_at_once(layout: Layout, _: Roles, rows: Rows, __: Totals) -> Iterator[Question]:
+def _too_many_at_once(layout: Layout, rows: Rows) -> Iterator[Question]:
     if layout.service_is != "work" or layout.profile or not layout.has("server", "servers"):
         return
     rows = take(rows, rows["service"] > 0)
@@ -136,7 +142,7 @@ def _too_many_at_once(layout: Layout, _: Roles, rows: Rows, __: Totals) -> Itera
             yield _about_the_service(layout, what)
 
 
-def _too_regular(layout: Layout, roles: Roles, rows: Rows, _: Totals) -> Iterator[Question]:
+def _too_regular(layout: Layout, roles: Roles, rows: Rows) -> Iterator[Question]:
     """As many rows in every period is a report, which the vocabulary has failed to know."""
     when = "arrival" if layout.has("arrival") else "start"
     if not layout.has(when) or when in layout.reading.columns or layout.has("server"):
@@ -159,7 +165,7 @@ def _too_regular(layout: Layout, roles: Roles, rows: Rows, _: Totals) -> Iterato
         )
 
 
-def _nobody_gave_up(layout: Layout, roles: Roles, rows: Rows, _: Totals) -> Iterator[Question]:
+def _nobody_gave_up(layout: Layout, roles: Roles, rows: Rows) -> Iterator[Question]:
     """All were read as served, though some have no server, or else no start."""
     role = "server" if layout.has("server") else "start"
     is_settled = layout.is_tickets or layout.outcome_rules or layout.profile or role in layout.reading.columns
@@ -178,7 +184,7 @@ def _nobody_gave_up(layout: Layout, roles: Roles, rows: Rows, _: Totals) -> Iter
         )
 
 
-def _no_service(layout: Layout, _: Roles, rows: Rows, __: Totals) -> Iterator[Question]:
+def _no_service(layout: Layout, rows: Rows) -> Iterator[Question]:
     role = _duration_role(layout)
     served = (rows["outcome"] == Outcome.SERVED) & ~rows.get("unfinished", np.zeros(size(rows), bool))
     if not role or layout.profile or layout.service_is_effort or role in layout.reading.columns or not served.any():
@@ -193,7 +199,7 @@ def _no_service(layout: Layout, _: Roles, rows: Rows, __: Totals) -> Iterator[Qu
         )
 
 
-def _legs(layout: Layout, _: Roles, rows: Rows, __: Totals) -> Iterator[Question]:
+def _legs(layout: Layout, rows: Rows) -> Iterator[Question]:
     if not layout.has("id") or layout.has("case") or "id" in layout.reading.columns or not layout.id_is_visit:
         return
     if layout.roles["id"] == layout.roles.get("customer"):
@@ -201,7 +207,7 @@ def _legs(layout: Layout, _: Roles, rows: Rows, __: Totals) -> Iterator[Question
     rows = take(rows, np.lexsort((rows["arrival"], rows["queue"], rows["id"])))
     same = (np.diff(rows["id"]) == 0) & (np.diff(rows["queue"]) == 0) & (rows["id"][1:] != 0)
     differs = (np.diff(rows["arrival"]) > 0) | (np.abs(np.diff(rows["service"])) > 0)
-    if np.sum(same & differs & (np.diff(rows["arrival"]) < 600)) > size(rows) / 10:
+    if np.sum(same & differs & (np.diff(rows["arrival"]) < _NEXT_LEG)) > size(rows) / 10:
         name = layout.columns()["id"]
         yield Question(
             f"each row was read as a visit, though {name!r} often comes again within minutes; if rows are legs of one "

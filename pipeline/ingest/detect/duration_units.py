@@ -46,40 +46,53 @@ def check_units(layout: Layout, sample: Batch, *, vague_start: bool) -> None:
         parts = [column.amounts(sample.cells[column.name]) for column in layout.roles.get(role, ())]
         return np.asarray(sum(map(np.nan_to_num, parts[1:]), parts[0])) if parts else unknown
 
-    # A plain "duration" is the service, unless other columns give that.
+    is_vague = _place_plain_duration(layout, sample, end - start)
+    layout.arrival_is_early = layout.has("wait") and _follows_other_time(value("wait"), start - arrival)
+    for role, exact, is_unrelated in (
+        ("wait", start - arrival, layout.arrival_is_early),
+        ("service", end - start, layout.service_is_effort),
+    ):
+        if layout.has(role) and not is_unrelated and not _check(layout, role, value(role), exact):
+            _fit_within(layout, role, value(role), end - arrival)
+    if layout.arrival_is_early:
+        rescale(layout, "wait", 1.0)  # it fits the timestamps, so its unit is no longer assumed
+    share_units(layout)
+    if layout.service_is_effort:
+        return
+
+    # With the units known, the durations show what "start" and "duration" mean here.
+    wait = value("wait") if layout.has("wait") else start - arrival
+    whole = value("sojourn") if layout.has("sojourn") else end - arrival
+    if vague_start and not layout.has("start") and _leaves_out_wait(layout, arrival, wait, value("service"), whole):
+        layout.roles["start"] = layout.roles.pop("arrival")
+    else:
+        _fit_service_to_stay(layout, wait, value("service"), whole, is_vague=is_vague)
+
+
+def _place_plain_duration(layout: Layout, sample: Batch, start_to_end: Array) -> bool:
+    """A plain "duration" is the service, unless other columns give that. True if it was taken as the service."""
     vague = layout.roles.pop("duration", None)
     if vague and not layout.has("service") and not (layout.has("end") and layout.has("start", "wait")):
         layout.roles["service"] = vague
     elif vague and not layout.has("end", "sojourn") and not layout.tells_wait:
         layout.roles["sojourn"] = vague
     elif vague and not layout.has("service") and "service" not in layout.reading.columns:
-        _ask_if_shorter(layout, vague[0], vague[0].amounts(sample.cells[vague[0].name]), end - start)
+        _ask_if_shorter(layout, vague[0], vague[0].amounts(sample.cells[vague[0].name]), start_to_end)
     if layout.has("end") and layout.has("arrival"):
         layout.roles.pop("sojourn", None)
-    is_vague = bool(vague) and layout.roles.get("service") == vague
+    return bool(vague) and layout.roles.get("service") == vague
 
-    layout.arrival_is_early = layout.has("wait") and _follows_other_time(value("wait"), start - arrival)
-    for role, exact in (("wait", start - arrival), ("service", end - start)):
-        if layout.arrival_is_early if role == "wait" else layout.service_is_effort:
-            continue
-        if layout.has(role) and not _check(layout, role, value(role), exact):
-            _fit_within(layout, role, value(role), end - arrival)
-    if layout.arrival_is_early:
-        rescale(layout, "wait", 1.0)
-    share_units(layout)
-    if layout.service_is_effort:
-        return
 
-    # With the units known, the durations show what "start" and "duration" mean here.
-    wait, service = value("wait") if layout.has("wait") else start - arrival, value("service")
-    whole = value("sojourn") if layout.has("sojourn") else end - arrival
-    leaves_out_wait = np.sum(abs(whole - service) < abs(whole - service - wait)) > np.sum(wait > 0) / 2
-    leaves_out_wait |= (
-        np.mean((wait > whole + layout.reading.clock_tolerance) | (np.isnan(arrival) & (wait > 0))) > 0.03
-    )
-    if vague_start and not layout.has("start") and leaves_out_wait:
-        layout.roles["start"] = layout.roles.pop("arrival")
-    elif not layout.has("wait", "start") and _alike(service, whole) and (is_vague or np.any(whole < service)):
+def _leaves_out_wait(layout: Layout, arrival: Array, wait: Array, service: Array, whole: Array) -> bool:
+    """Whether the stay, counted from what was taken for the arrival, has no room for the wait."""
+    is_service_alone = abs(whole - service) < abs(whole - service - wait)
+    cannot_hold_it = (wait > whole + layout.reading.clock_tolerance) | (np.isnan(arrival) & (wait > 0))
+    return bool(np.sum(is_service_alone) > np.sum(wait > 0) / 2 or np.mean(cannot_hold_it) > 0.03)
+
+
+def _fit_service_to_stay(layout: Layout, wait: Array, service: Array, whole: Array, *, is_vague: bool) -> None:
+    """What was taken for the service may be the whole stay, or longer than it."""
+    if not layout.has("wait", "start") and _alike(service, whole) and (is_vague or np.any(whole < service)):
         del layout.roles["service"]  # it only repeats the length of the stay
     elif is_vague and _always_longer(service, wait):
         layout.roles["sojourn"] = layout.roles.pop("service")
@@ -160,7 +173,7 @@ def _check(layout: Layout, role: str, given: Array, exact: Array) -> bool:
         return False
     ratio = float(np.median(exact[both] / given[both]))
     factor = min(_factors(column), key=lambda factor: abs(np.log(ratio / factor)))
-    if role in layout.reading.units or not 1 / 4 < ratio / factor < 4:
+    if role in layout.reading.units or not _is_near(ratio / factor):
         factor = 1.0
     if factor != 1 and not column.assumed:
         layout.warnings.append(
@@ -172,7 +185,7 @@ def _check(layout: Layout, role: str, given: Array, exact: Array) -> bool:
     if agree and resolution(exact[both]) < step:
         layout.finer_clock += (role,)
     elif not agree and not 2 / 3 < ratio / factor < 1.5:
-        trust_clock = role not in layout.reading.columns and not 1 / 4 < ratio / factor < 4
+        trust_clock = role not in layout.reading.columns and not _is_near(ratio / factor)
         what = f"{column.name!r} does not match the timestamps, which give {ratio / factor:.3g} times as much"
         if role in layout.reading.columns:
             layout.warnings.append(f"{what}; to use them, give --column {role}=")
@@ -183,6 +196,11 @@ def _check(layout: Layout, role: str, given: Array, exact: Array) -> bool:
         if trust_clock:
             del layout.roles[role]
     return True
+
+
+def _is_near(ratio: float) -> bool:
+    """Whether two durations are close enough to be in one unit."""
+    return 1 / 4 < ratio < 4
 
 
 def _fit_within(layout: Layout, role: str, given: Array, whole: Array) -> None:
@@ -200,9 +218,10 @@ def share_units(layout: Layout) -> None:
     """A bare number that nothing else explains is taken to be in the unit of those beside it."""
     columns = [column for role, columns in layout.roles.items() if role != "date" for column in columns]
     known = {c.unit for c in columns if c.kind == "count" or (c.kind == "number" and not c.assumed)}
+    if len(known) != 1:
+        return
+    (unit,) = known
     for role, parts in layout.roles.items():
-        if len(known) == 1:
-            shared = [
-                replace(c, unit=min(known)) if c.kind == "number" and c.assumed and c.unit == 1 else c for c in parts
-            ]
-            layout.roles[role] = tuple(shared)
+        layout.roles[role] = tuple(
+            replace(c, unit=unit) if c.kind == "number" and c.assumed and c.unit == 1 else c for c in parts
+        )

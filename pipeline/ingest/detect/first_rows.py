@@ -156,9 +156,9 @@ def _ids(layout: Layout, rows: Rows) -> None:
         # An id that comes back all through the log is that of a person, a page or a kind of job.
         order = np.lexsort((known["arrival"], known["id"]))
         spells = 1 + np.sum((np.diff(known["id"][order]) != 0) | (np.diff(known["arrival"][order]) > SAME_CALL))
-        distinct = len(np.unique(known["id"]))
-        few = min(spells, len(np.unique(known["arrival"]))) / 2, len(np.unique(known["arrival"])) / _MOST_ROWS_A_VISIT
-        layout.id_is_visit = distinct > (len(np.unique(known["arrival"])) / 2 if is_person else max(few))
+        ids, arrivals = len(np.unique(known["id"])), len(np.unique(known["arrival"]))
+        fewest = arrivals / 2 if is_person else max(min(spells, arrivals) / 2, arrivals / _MOST_ROWS_A_VISIT)
+        layout.id_is_visit = ids > fewest
     if layout.several_rows == "no" and layout.id_is_visit and not is_person and not layout.has("case"):
         merged = size(rows) - size(one_row_a_visit(rows, snapshots=False))
         repeated = size(known) - len(

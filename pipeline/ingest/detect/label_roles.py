@@ -65,8 +65,10 @@ def pooled(roles: Roles, name: str) -> Question:
 
 def _direction_by_values(roles: Roles) -> None:
     """A column of any name that says inbound and outbound, or a yes and no under such a name."""
+    if roles.has("direction") or "direction" in roles.off:
+        return
     ruled = {key(name) for rule in roles.reading.skip for name in rule}
-    for name in roles.free() if not roles.has("direction") and "direction" not in roles.off else ():
+    for name in roles.free():
         column = roles.sampled(name)
         if key(name) in ruled or column.kind not in ("label", "number") or len(counts := column.counts) > 10:
             continue

@@ -65,7 +65,7 @@ def _unit_of_arrivals(layout: Layout, roles: Roles, starts: Array, profile: Prof
         else:
             what = f"nothing says what {shown} measures, so it was read as arrivals per second"
             layout.questions.append(guessed(what, "units", "offered", "/s", "count", "/min", "cumulative"))
-    elif np.mean(sampled.values % 1 != 0) > 0.5 if len(sampled.values) else False:
+    elif 2 * np.count_nonzero(sampled.values % 1) > len(sampled.values):
         what = f"{shown} has fractions, as a rate has, and was read as the count in each period"
         layout.questions.append(guessed(what, "units", "offered", "count", "/s", "/min"))
     elif mentions(title, "rate, throughput"):
@@ -142,8 +142,9 @@ def _means_or_sums(layout: Layout, roles: Roles, known_sums: bool) -> None:
         return bool(both.sum() >= 10 and np.std(np.log(values[both] / calls[both])) < np.std(np.log(values[both])))
 
     parts = [column for role in ("service", "wrap_up") for column in layout.roles.get(role, ())]
-    are_sums = bool(parts) and says_sum(parts[0])
-    if are_sums is None and (are_sums := grows_with_count(parts[0])):
+    are_sums = says_sum(parts[0]) if parts else False
+    if are_sums is None and grows_with_count(parts[0]):
+        are_sums = True
         layout.assumptions.append(f"{parts[0].name!r} grows with the count, so it was read as each period's total.")
     for role in {"service", "wrap_up", "wait"} & set(layout.roles):
         layout.roles[role] = tuple(

@@ -29,14 +29,14 @@ def pick_report(roles: Roles) -> bool:
     if not roles.has("offered", "answered") and not roles.has("id", "server"):
         roles.by_cue("offered", _is_plain_number)
     if roles.has("offered", "answered") or told:
-        named = roles.moment("interval") or roles.moment("interval_end")
-        if named or roles.moment("time") or roles.any_moment("time"):
-            when = "interval" if named else "time"
-            columns = roles.of.get(when) or roles.of["interval_end"]
-            if told or _regularity(roles, columns) >= 0.5 or mentions(columns[-1], "interval, period"):
-                if not named:
+        is_named = roles.moment("interval") or roles.moment("interval_end")
+        if is_named or roles.moment("time") or roles.any_moment("time"):
+            names = (roles.of.get("interval") or roles.of["interval_end"]) if is_named else roles.of["time"]
+            if told or _regularity(roles, names) >= 0.5 or mentions(names[-1], "interval, period"):
+                if not is_named:
                     roles.of["interval"] = roles.of.pop("time")
-                return _report_measures(roles)
+                _report_measures(roles)
+                return True
     if told:
         roles.refuse("has no column for the start of each period", "interval")
     _refuse_undated_totals(roles)
@@ -59,7 +59,7 @@ def _refuse_undated_totals(roles: Roles) -> None:
         )
 
 
-def _report_measures(roles: Roles) -> bool:
+def _report_measures(roles: Roles) -> None:
     numbers = [name for name in roles.free() if _is_plain_number(roles.sampled(name))]
     if not roles.has("offered", "answered") and len(numbers) == 1:
         _take_as_count(roles, numbers[0], "")
@@ -72,7 +72,6 @@ def _report_measures(roles: Roles) -> bool:
     if roles.has("duration") and not roles.has("service"):
         roles.of["service"] = roles.of["duration"]
     roles.of = {role: names for role, names in roles.of.items() if role in _REPORT_ROLES}
-    return True
 
 
 def counts_in_disguise(roles: Roles) -> bool:

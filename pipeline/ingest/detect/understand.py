@@ -2,18 +2,18 @@
 
 import re
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC
 
 import numpy as np
 import pyarrow as pa
 
 from ....models.units import parse_duration
-from ...calendar import DAY
+from ...calendar import DAY, HOUR
 from ...settings.reading import COUNTS, DURATIONS, TIMES, column_and_operator, nearest
 from ..clean.layout import DATE_FROM_NAME, REPORT, VISITS, Layout
 from ..clean.ledger import without_missing
 from ..clean.row_rules import Rule
-from ..formats.table import Batch, Table
+from ..formats.table import SAMPLE_ROWS, Batch, Table
 from ..unsure import Question, refusal
 from ..values import regexes
 from ..values.cells import text
@@ -28,6 +28,9 @@ from .reshape import Prepared
 from .roles import Roles, column_named
 from .service_meaning import is_tickets, service_is
 from .shape import find_shape
+
+_NEW_DAY = 4 * HOUR  # in a log that is in order, a time of day that goes back by more than this is of another day
+_DATE_IN_A_NAME = re.compile(r"(?<!\d)(20\d\d)[-_]?(0[1-9]|1[0-2])[-_]?(0[1-9]|[12]\d|3[01])(?!\d)")
 
 
 class OpenDatesError(Exception):
@@ -93,21 +96,8 @@ def _column(roles: Roles, role: str, name: str) -> Column:
     sampled, reading = roles.sampled(name), roles.reading
     given = None if role == "offered" else _unit_given(roles, role)
     unit = parse_duration(f"1 {given}") if given else None
-    is_time = role in (*TIMES, "date") or (role == "gave_up" and _is_moment(sampled))
-    if is_time:
-        if sampled.kind in ("label", "span") and not (sampled.spelt and role != "date"):
-            raise refusal(
-                f"{roles.name}: the column {name!r} should hold the {role}, but {sampled.texts()[0][:80]!r} is not a "
-                f'date or time that can be read; write it as 2026-03-02 08:30:00, or give --column "{role}=NAME"',
-                "columns",
-                role,
-                tuple(roles.header),
-            )
-        beside = role != "date" and (roles.has("date") or roles.of[role][0] != name)
-        column = sampled.as_time(beside_date=beside, unit=unit)
-        if role == "date" and column.kind == "count":
-            column = replace(column, unit=DAY, assumed=False)
-        column = replace(column, kind="count") if column.kind == "span" else column
+    if role in (*TIMES, "date") or (role == "gave_up" and _is_moment(sampled)):
+        column = _time(roles, role, sampled, unit)
     elif role in (*DURATIONS, "duration", "gave_up"):
         column = duration(sampled, unit)
     elif role in COUNTS:
@@ -126,6 +116,22 @@ def _column(roles: Roles, role: str, name: str) -> Column:
             )
         return replace(column, decimal=str(marks.pop()))
     return replace(column, decimal=reading.decimal or column.decimal)
+
+
+def _time(roles: Roles, role: str, sampled: Sampled, unit: float | None) -> Column:
+    if sampled.kind in ("label", "span") and (role == "date" or not sampled.spelt):
+        raise refusal(
+            f"{roles.name}: the column {sampled.name!r} should hold the {role}, but {sampled.texts()[0][:80]!r} is not "
+            f'a date or time that can be read; write it as 2026-03-02 08:30:00, or give --column "{role}=NAME"',
+            "columns",
+            role,
+            tuple(roles.header),
+        )
+    beside_date = role != "date" and (roles.has("date") or roles.of[role][0] != sampled.name)
+    column = sampled.as_time(beside_date=beside_date, unit=unit)
+    if role == "date" and column.kind == "count":
+        return replace(column, unit=DAY, assumed=False)
+    return replace(column, kind="count") if column.kind == "span" else column
 
 
 def _unit_given(roles: Roles, role: str) -> str | None:
@@ -179,14 +185,15 @@ def _date_order(layout: Layout, table: Table, roles: Roles, fallback: str | None
     if column is None:
         return
     layout.date_order = layout.reading.date_order
+    if layout.date_order:
+        return
     evidence = DateEvidence(usual)
-    for parse in () if layout.date_order else table.batches([column.name]):
+    for parse in table.batches([column.name]):
         cells = text(parse().cells[column.name])
-        evidence.see(column.as_usually_spelt(cells.take(np.arange(0, len(cells), 1 + len(cells) // 5000))))
+        evidence.see(column.as_usually_spelt(cells.take(np.arange(0, len(cells), 1 + len(cells) // SAMPLE_ROWS))))
         if len(evidence.possible()) == 1:
             break
-    layout.date_order = layout.date_order or evidence.decided()
-    layout.date_order = layout.date_order or (fallback if fallback in evidence.possible() else None)
+    layout.date_order = evidence.decided() or (fallback if fallback in evidence.possible() else None)
     if not layout.date_order:
         raise OpenDatesError(evidence, roles.sampled(column.name).texts()[0])
 
@@ -204,7 +211,8 @@ def _origin(layout: Layout, name: str, sample: Batch) -> None:
         return
     if first[0].needs_date and not layout.has("date"):
         steps = np.diff(first[0].walls(sample.cells[first[0].name]))
-        if min(np.sum(steps < -4 * 3600), np.sum(steps > 0)) and np.sum(steps < 0) < len(steps) / 4:
+        is_in_order = np.any(steps > 0) and np.sum(steps < 0) < len(steps) / 4
+        if is_in_order and np.any(steps < -_NEW_DAY):
             raise refusal(
                 f"{name}: {first[0].name!r} holds times of day that span several days, and no column gives the "
                 'date; name one, or one that numbers the days, with --column "date=NAME"',
@@ -212,9 +220,7 @@ def _origin(layout: Layout, name: str, sample: Batch) -> None:
                 "date",
                 tuple(sample.cells),
             )
-        named = re.search(
-            r"(?<!\d)(20\d\d)[-_]?(0[1-9]|1[0-2])[-_]?(0[1-9]|[12]\d|3[01])(?!\d)", name.rpartition("/")[2]
-        )
+        named = _DATE_IN_A_NAME.search(name.rpartition("/")[2])
         if named and not origin:
             layout.origin = float(np.datetime64(f"{named[1]}-{named[2]}", "s").astype(int) + (int(named[3]) - 1) * DAY)
             layout.assumptions.append(DATE_FROM_NAME)
@@ -222,6 +228,4 @@ def _origin(layout: Layout, name: str, sample: Batch) -> None:
     if origin:
         layout.origin = origin.replace(tzinfo=UTC).timestamp()
     else:
-        layout.assumptions.append(
-            f"The log gives no dates, so its times count from {datetime(1970, 1, 1):%Y-%m-%d}; --origin sets another."
-        )
+        layout.assumptions.append("The log gives no dates, so its times count from 1970-01-01; --origin sets another.")

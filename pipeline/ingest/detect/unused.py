@@ -28,7 +28,7 @@ def unused_columns(layout: Layout, roles: Roles, rows: Rows) -> list[Question]:
     if layout.shape != EVENTS:
         found += [*_rivals(layout, roles, free, rows), *_work_left_out(layout, roles, free)]
     if layout.shape == VISITS:
-        found += [*_lacking(layout, roles, free)] or _start_between(layout, roles, free, rows)
+        found += list(_lacking(layout, roles, free)) or _start_between(layout, roles, free, rows)
         found += _outcomes(layout, roles, free, rows)
     if layout.shape == REPORT:
         found += _abandons_left_out(layout, roles, free)
@@ -97,7 +97,7 @@ def _mean(values: Array) -> float:
 
 def _lacking(layout: Layout, roles: Roles, free: list[Sampled]) -> Iterator[Question]:
     """Times that went unused, where the log seems to lack one."""
-    unused = [name for name in roles.unused_times() if any(name == column.name for column in free)]
+    unused = [name for name in roles.unused_times() if roles.sampled(name) in free]
     lacking = "wait" if layout.tells_service else "service"
     if unused and not (layout.tells_wait and layout.tells_service):
         text = (

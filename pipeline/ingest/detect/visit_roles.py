@@ -69,16 +69,20 @@ def _plain_time(roles: Roles) -> None:
     told = roles.has("time")
     if not roles.moment("time") and (roles.has("begin", "start") or not roles.any_moment("time")):
         return
-    role = "arrival"
-    if other and not told:
-        mine, theirs = (
-            roles.sampled(name).as_time().walls(roles.sample.cells[name]) for name in (roles.of["time"][-1], other)
-        )
-        alike = roles.sampled(other).kind == roles.sampled(roles.of["time"][-1]).kind
-        if not alike or np.sum(mine < theirs) <= 3 * np.sum(mine > theirs):
-            role = "end" if alike and np.sum(mine > theirs) > 3 * np.sum(mine < theirs) else "time"
+    role = _role_beside(roles, roles.of["time"][-1], other) if other and not told else "arrival"
     if role not in roles.off:
         roles.of.setdefault(role, roles.of["time"])
+
+
+def _role_beside(roles: Roles, name: str, other: str) -> str:
+    """A time that is mostly before the other is the arrival, and one that is mostly after it is the end."""
+    if roles.sampled(name).kind != roles.sampled(other).kind:
+        return "time"
+    mine, theirs = (roles.sampled(each).as_time().walls(roles.sample.cells[each]) for each in (name, other))
+    before, after = np.sum(mine < theirs), np.sum(mine > theirs)
+    if before > 3 * after:
+        return "arrival"
+    return "end" if after > 3 * before else "time"
 
 
 def _outcome(roles: Roles) -> None:

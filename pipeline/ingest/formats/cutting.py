@@ -57,10 +57,8 @@ class Template:
     def __init__(self, template: str) -> None:
         self._has_tabs = "\t" in template
         parts = re.split(r"\$(\{[^{}]+\}|\w+)", re.sub(" +", " ", template.strip(" ")))
-        self.names, self._texts = (
-            _distinct([name.strip("{}") for name in parts[1::2]]),
-            [p.encode() for p in parts[::2]],
-        )
+        self.names = _distinct([name.strip("{}") for name in parts[1::2]])
+        self._texts = [part.encode() for part in parts[::2]]  # before, between and after the fields
         if not self.names or not all(self._texts[1:-1]):
             raise InputError(
                 f"--log-format {template[:200]!r} needs fields, such as $status or %s, with some text between each "

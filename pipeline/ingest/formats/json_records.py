@@ -169,8 +169,11 @@ def _as_records(document: Any, *, may_be_wrapped: bool = True) -> Any:
             return list(document.values())
         frame = pd.DataFrame({name: pd.Series(value, dtype=object) for name, value in document.items()})
         return list(frame.where(frame.notna(), None).to_dict("records"))
-    is_wrapped = may_be_wrapped and len(document) == 1 and isinstance(inner := next(iter(document.values())), dict)
-    return table if is_wrapped and (table := _as_records(inner, may_be_wrapped=False)) is not inner else document
+    if may_be_wrapped and len(document) == 1:
+        (inner,) = document.values()
+        if isinstance(inner, dict) and (table := _as_records(inner, may_be_wrapped=False)) is not inner:
+            return table
+    return document
 
 
 def json_table(text: Text, records: str | None) -> Nested | None:

@@ -47,11 +47,6 @@ class Derived(NamedTuple):
 
 
 class Table(ABC):
-    @property
-    def warnings(self) -> list[str]:
-        """What there is to say of the file's form, once it has been read."""
-        return []
-
     def __init__(self, name: str, header: Sequence[str]) -> None:
         if len(header) > MOST_COLUMNS:
             raise InputError(f"{name} has {len(header):,} columns, and the limit is {MOST_COLUMNS:,}; export fewer")
@@ -67,6 +62,11 @@ class Table(ABC):
             title = " ".join(cell.replace("\ufeff", "").split()).lstrip("# ") or f"column {place}"
             seen[title] += 1
             self.header.append(title if seen[title] == 1 else f"{title} ({seen[title]})")
+
+    @property
+    def warnings(self) -> list[str]:
+        """What there is to say of the file's form, once it has been read."""
+        return []
 
     def later_titles(self) -> list[list[str]]:
         """Titles between the first rows, such as open the next section of a report."""
@@ -175,9 +175,9 @@ def find_header(rows: Sequence[Sequence[str]], named: Sequence[str]) -> tuple[in
     keys = set(map(key, named))
     values = [sum(map(is_value, row[:MOST_COLUMNS])) for row in rows]
     first_data = next((at for at, count in enumerate(values) if count), len(rows))
-    for at in [at for at, count in enumerate(values) if count >= _LEAST_WIDE][:1]:
-        if _wide_header(rows, at):
-            return at, values[at]
+    axis = next((at for at, count in enumerate(values) if count >= _LEAST_WIDE), None)
+    if axis is not None and _wide_header(rows, axis):
+        return axis, values[axis]
     best, best_score = None, (0, 0)
     for at, row in enumerate(rows):
         filled = [cell for cell in row[:MOST_COLUMNS] if cell.strip()]
@@ -191,8 +191,8 @@ def find_header(rows: Sequence[Sequence[str]], named: Sequence[str]) -> tuple[in
         # A title is narrower than the rows below it.
         below = [sum(bool(cell.strip()) for cell in under) for under in rows[at + 1 : at + 12]]
         wide = 2 * len(filled) > sorted(below)[len(below) // 2] if below else True
-        if (score := (known + wide, len(filled))) > best_score or (
-            best == at - 1 == first_data - 2 and score == best_score and any(values)
-        ):
+        score = (known + wide, len(filled))
+        is_lower_of_two = any(values) and at + 1 == first_data and best == at - 1  # headings just above the data
+        if score > best_score or (score == best_score and is_lower_of_two):
             best, best_score = at, score
     return best, best_score[0]

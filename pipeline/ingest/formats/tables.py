@@ -25,6 +25,7 @@ from .xml_records import XmlRecords
 __all__ = ["path_columns", "save_frame", "tables"]
 
 _LARGEST_PACKED_PARQUET = 1 << 30
+_PARQUET, _OLD_WORKBOOK, _ZIP = b"PAR1", b"\xd0\xcf\x11\xe0", b"PK\x03\x04"  # how such files begin
 
 
 def _text_table(text: Text, reading: Reading, named: Sequence[str]) -> Table:
@@ -43,14 +44,14 @@ def tables(file: File, reading: Reading, member: str | None = None) -> Iterator[
     stream = Stream(file, member)
     head = stream.head(LONGEST_LINE + 2)
     named = [part.strip() for name in reading.columns.values() for part in name.split(" + ")]
-    if head.startswith(b"PAR1"):
+    if head.startswith(_PARQUET):
         with file.path.open("rb") as raw:
-            packed = raw.read(4) != b"PAR1"
+            packed = raw.read(len(_PARQUET)) != _PARQUET
         content = pa.py_buffer(stream.whole(_LARGEST_PACKED_PARQUET, "unpack it first")) if packed else file.path
         yield parquet_table(stream.name, content, reading.records)
-    elif head.startswith(b"\xd0\xcf\x11\xe0"):
+    elif head.startswith(_OLD_WORKBOOK):
         yield from sheets(stream, reading, named)
-    elif head.startswith(b"PK\x03\x04"):
+    elif head.startswith(_ZIP):
         source = io.BytesIO(stream.whole(LARGEST_DOCUMENT, "unpack it first")) if member else file.path
         with zipfile.ZipFile(source) as archive:
             members = archive.namelist()

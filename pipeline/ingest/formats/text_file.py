@@ -55,7 +55,7 @@ class Text:
         odd, even = head[1:400:2].count(0), head[:400:2].count(0)
         if not self._wide and max(odd, even) > len(head[:400]) / 4 and min(odd, even) < 5:
             self._wide = "utf-16-le" if odd > even else "utf-16-be"
-        self.head = self._tidy(head.decode(self._wide, "ignore").encode() if self._wide else head, whole=False)
+        self.head = self._tidy(head.decode(self._wide, "ignore").encode() if self._wide else head)
         self.head = self.head.removeprefix(codecs.BOM_UTF8)
         if len(re.findall(rb"[\x00-\x08]", start := self.head[:2000].rstrip(b"\0"))) > len(start) / 100:
             raise NotALogError(f"{self.name} is not text, Parquet or a workbook; export the log as CSV")
@@ -69,14 +69,15 @@ class Text:
             raise self.too_long(1)
         return lines if len(lines) <= FIRST_LINES else [*lines[:-1], ""]
 
-    def _tidy(self, block: bytes, *, whole: bool = True) -> bytes:
-        if not block.isascii():
-            try:
-                codecs.getincrementaldecoder("utf-8")().decode(block, final=False)
-                block = block if not whole or block.endswith(b"\n") else block.decode(errors="ignore").encode()
-            except UnicodeDecodeError:
-                block = b"".join(map(self._recode, block.splitlines(keepends=True)))
-        return block
+    def _tidy(self, block: bytes) -> bytes:
+        """In UTF-8, and without a last character that is cut short."""
+        if block.isascii():
+            return block
+        try:
+            text = codecs.getincrementaldecoder("utf-8")().decode(block, final=False)
+        except UnicodeDecodeError:
+            return b"".join(map(self._recode, block.splitlines(keepends=True)))
+        return block if block.endswith(b"\n") else text.encode()
 
     def _recode(self, line: bytes) -> bytes:
         """A line that is not UTF-8 is in the code page, unless it is UTF-8 with a stray byte."""

@@ -7,16 +7,20 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ...calendar import DAY
 from .cells import Array, cast, digits_at, is_number, number, numpy, shapes, text
 from .names import unit_seconds
 from .times import stamps
 
 _LARGEST = 1e30
-_YEAR = 365 * 86400
+_YEAR = 365 * DAY
 _GROUPED = r"9{1,3}(?P<group>[.,' ’\u00a0\u202f])999(?:(?P=group)999)*(?!9)"
 _NUMBER = re.compile(rf"(?:{_GROUPED}|9*)(?:(?P<mark>[.,])(?P<fraction>9*))?")
 _EITHER = re.compile(r"9{1,3}[.,]999")
-_CLOCK = re.compile(r"(?:(9+)(?: ?d(?:ays?)?,? ?|[-.: ])(?=9+:9+:9))?(9*):(99?)(?::(99?))?([.,]9+)?")
+_CLOCK = re.compile(
+    r"(?:(?P<days>9+)(?: ?d(?:ays?)?,? ?|[-.: ])(?=9+:9+:9))?"
+    r"(?P<first>9*):(?P<second>99?)(?::(?P<third>99?))?(?P<fraction>[.,]9+)?"
+)
 _PREFIX = r"(?<=9)k|[km](?=[ /]|req|ops|[rqt]ps)|"  # unlike the m of 5msg/s
 _RATE = re.compile(rf"(9[9.,]*) ?({_PREFIX}) ?(?:[a-z]*(?:/| per )([a-z]+)|rps|qps|tps|reqps|ops)")  # 1.2K req/s
 _MULTIPLES = {"": 1.0, "k": 1e3, "M": 1e6, "m": 1e-3}
@@ -56,20 +60,33 @@ def spelling(shape: str, decimal: str = ".", pair: float = 1.0) -> Spelling | No
         term = _term(shape, *rate.span(1), decimal, _MULTIPLES[prefix] / per)
         return Spelling("rate", (term,), sign) if term else None
     if clock := _CLOCK.fullmatch(shape):
-        last = 1.0 if clock[4] or clock[5] else pair
-        scales = (86400.0, 3600.0, 60.0, 1.0, 1.0) if clock[4] else (0.0, 60 * last, last, 0.0, last)
-        terms = tuple(
-            Term(digits_at(shape, clock.span(group)), len(clock[5]) - 1 if group == 5 else 0, scale)
-            for group, scale in enumerate(scales, 1)
-            if clock[group]
-        )
-        return Spelling("clock" if clock[4] else "pair", terms, sign)
+        return _as_clock(clock, pair, sign)
+    return _in_words(shape, decimal, sign)
+
+
+def _as_clock(clock: re.Match[str], pair: float, sign: int) -> Spelling:
+    if clock["third"]:
+        scales = {"days": float(DAY), "first": 3600.0, "second": 60.0, "third": 1.0, "fraction": 1.0}
+    else:
+        last = 1.0 if clock["fraction"] else pair
+        scales = {"first": 60 * last, "second": last, "fraction": last}
+    terms = tuple(
+        Term(digits_at(clock.string, clock.span(part)), len(clock[part]) - 1 if part == "fraction" else 0, scale)
+        for part, scale in scales.items()
+        if clock[part]
+    )
+    return Spelling("clock" if clock["third"] else "pair", terms, sign)
+
+
+def _in_words(shape: str, decimal: str, sign: int) -> Spelling | None:
     shape = re.sub(r"^pt?(?=9)|(?<=d)t(?=9)", "", shape)  # ISO 8601: PT3M5S
-    parts = list(_PART.finditer(shape))
-    worded = [(unit := unit_seconds(part[2])) and _term(shape, *part.span(1), decimal, unit) for part in parts]
-    if parts and all(worded) and not _PART.sub("", shape):
-        return Spelling("words", tuple(term for term in worded if term), sign)
-    return None
+    terms = []
+    for part in _PART.finditer(shape):
+        unit = unit_seconds(part[2])
+        if not unit or not (term := _term(shape, *part.span(1), decimal, unit)):
+            return None
+        terms.append(term)
+    return Spelling("words", tuple(terms), sign) if terms and not _PART.sub("", shape) else None
 
 
 def amounts(cells: pa.Array, unit: float = 1.0, decimal: str = ".", pair: float = 1.0) -> Array:

@@ -1,6 +1,7 @@
 """What one column holds, judged from a sample of it, and its values in seconds."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,6 +32,7 @@ class Column:
     name: str
     # moment, day, clock, span (a duration with its unit), number, label or empty. A number that is a time becomes
     # epoch, serial (spreadsheet days), count (since the origin), offset (since midnight) or packed (830 for 8:30).
+    # A duration such as 3:05 becomes pair, and a number of customers or servers becomes tally.
     kind: str
     unit: float = 1.0  # the seconds in a bare 1
     decimal: str = "."
@@ -215,40 +217,60 @@ class Sampled:
 
     def as_time(self, *, beside_date: bool = False, unit: float | None = None) -> Column:
         """The column as a time. The size of a number tells what it counts from."""
-        column, values, typical = self.column(), self.values, self.typical
+        column = self.column()
         if self.kind == "clock":
-            counts = sorted(self.counts.items(), key=lambda pair: -pair[1])
-            # Some systems write 0:00:00 for what did not happen.
-            stands_out = counts[0][1] > max(3, len(self.cells) / 50, 3 * counts[1][1]) if len(counts) > 1 else False
-            return replace(column, zero_is_empty=stands_out and not counts[0][0].strip("0:."))
-        if self.kind != "number" or not len(values):
+            return replace(column, zero_is_empty=self._midnight_stands_out())
+        if self.kind != "number" or not len(self.values):
             return column
-        low, high = np.quantile(values[values > 0], [0.1, 0.9], method="nearest") if typical else (0, 0)
+        if tick := self._unix_tick(unit):
+            return replace(column, kind="epoch", unit=tick)
+        unit = unit or stated_unit(self.name)
+        if beside_date:
+            return self._as_time_of_day(unit)
+        if unit in (None, DAY):
+            if self.is_whole and (dated := self._as_digits()):
+                return replace(column, kind=dated)
+            if self._is_serial():
+                # A day that is printed to seven places or fewer cannot tell milliseconds.
+                is_rounded = np.allclose(self.values * 1e7, np.round(self.values * 1e7), rtol=0, atol=1e-3)
+                return replace(column, kind="serial", unit=1.0 if is_rounded else 1e-3)
+        return replace(column, kind="count", unit=unit or 1.0, assumed=not unit)
+
+    def _midnight_stands_out(self) -> bool:
+        """Some systems write 0:00:00 for what did not happen."""
+        if len(self.counts) < 2:
+            return False
+        (commonest, most), (_, next_most) = Counter(self.counts).most_common(2)
+        return not commonest.strip("0:.") and most > max(3, len(self.cells) / 50, 3 * next_most)
+
+    def _unix_tick(self, unit: float | None) -> float | None:
+        """The seconds in a 1, if the numbers are Unix times."""
+        if not self.typical:
+            return None
+        low, high = np.quantile(self.values[self.values > 0], [0.1, 0.9], method="nearest")
         for tick in (1.0, 1e-3, 1e-6, 1e-9):
-            if (
-                low * tick > _UNIX_TIMES[0]
-                and high * tick < min(_UNIX_TIMES[1], 2 * low * tick)
-                and unit in (None, tick)
-            ):
-                return replace(column, kind="epoch", unit=tick)
-        whole, unit = bool(np.all(values % 1 == 0)), unit or stated_unit(self.name)
-        if whole and not beside_date and unit in (None, DAY) and (dated := self._as_digits()):
-            return replace(column, kind=dated)
+            if unit in (None, tick) and low * tick > _UNIX_TIMES[0] and high * tick < _UNIX_TIMES[1] and high < 2 * low:
+                return tick
+        return None
+
+    def _is_serial(self) -> bool:
+        """Whether numbers are a spreadsheet's days: whole under a header that says so, or else fine and close."""
+        values = self.values
+        if np.mean((values > _SERIALS[0]) & (values < _SERIALS[1])) <= 0.5:
+            return False
+        if self.is_whole:
+            return bool({"date", "day", "datum"} & set(tokens(self.name)))
         gaps = np.diff(np.unique(values))
-        in_range = np.mean((values > _SERIALS[0]) & (values < _SERIALS[1])) > 0.5
-        by_day = whole and bool({"date", "day", "datum"} & set(tokens(self.name)))
-        fine = (
-            np.any(np.abs(values * 1000 - np.round(values * 1000)) > 1e-4) and np.median(gaps if len(gaps) else 0) < 1
-        )
-        if in_range and unit in (None, DAY) and not beside_date and (by_day or fine):
-            rough = np.allclose(values * 1e7, np.round(values * 1e7), rtol=0, atol=1e-3)
-            return replace(column, kind="serial", unit=1.0 if rough else 1e-3)
-        if not beside_date:
-            return replace(column, kind="count", unit=unit or 1.0, assumed=not unit)
-        if not unit and whole and values.max() > 24 and np.all(values % 100 < 60) and values.max() <= 240000:
-            return replace(column, kind="packed", unit=100.0 if values.max() <= 2400 else 1.0)
-        guess = DAY if values.max() < 1 else 3600.0 if values.max() <= 24 else 60.0 if values.max() <= 1440 else 1.0
-        return replace(column, kind="offset", unit=unit or guess, assumed=not unit)
+        has_over_three_places = np.any(np.abs(values * 1000 - np.round(values * 1000)) > 1e-4)
+        return bool(has_over_three_places and (not len(gaps) or np.median(gaps) < 1))
+
+    def _as_time_of_day(self, unit: float | None) -> Column:
+        """Numbers such as 830 or 83000 for 8:30, or else in the largest unit that keeps them within a day."""
+        latest = self.values.max()
+        if not unit and self.is_whole and 24 < latest <= 240000 and np.all(self.values % 100 < 60):
+            return replace(self.column(), kind="packed", unit=100.0 if latest <= 2400 else 1.0)
+        guess = DAY if latest < 1 else next((each for each in (3600.0, 60.0) if latest * each <= DAY), 1.0)
+        return replace(self.column(), kind="offset", unit=unit or guess, assumed=not unit)
 
     def _as_digits(self) -> str | None:
         """Whether numbers are dates with no punctuation, such as 990101 or 20260302083000."""

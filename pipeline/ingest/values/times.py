@@ -33,6 +33,8 @@ _CLOCKS = [
     )
 ]
 _FIRST_YEAR = 1
+_FIRST_OF_THE_1900S = 69  # of years with two digits, as in POSIX's strptime
+_LIKELY_DAYS = (-25567, 47482)  # 1900 to 2099, in days since 1970
 _MONTH_STARTS = np.arange("0001-01", "10000-02", dtype="datetime64[M]").astype("datetime64[D]").astype(np.int32)
 
 
@@ -88,16 +90,19 @@ def spelling(shape: str, order: str = "dmy") -> Spelling | None:
     runs = [digits_at(shape, run.span()) for run in re.finditer("9+", rest)]
     if len(months) > 1 or 0 in months:
         return None
-    usual = None
-    if runs or months:
-        date = _date(runs, sum(months), order)
-        if not date or len(date[0]["y"]) not in (2, 4) or len(date[0]["d"]) > 2 or len(date[0].get("m", "")) > 2:
+    month, usual = sum(months), None
+    if runs or month:
+        if not (found_date := _date(runs, month, order)):
             return None
-        fields |= date[0]
-        usual = None if not date[1] else "ymd" if len(runs) == 1 else "dmy" if "9.9" in rest else ""
+        date, rests_on_order = found_date
+        if len(date["y"]) not in (2, 4) or len(date["d"]) > 2 or len(date.get("m", "")) > 2:
+            return None
+        fields |= date
+        if rests_on_order:  # by custom, 260302 has the year first, and 02.03.26 the day
+            usual = "ymd" if len(runs) == 1 else "dmy" if "9.9" in rest else ""
     offset = 0.0 if found.get("sign") else vocabulary.ZONES[found["zone"]] * 3600.0 if found.get("zone") else None
     sign = -1 if found.get("sign") == "-" else 1
-    return Spelling(fields, sum(months), found.get("half"), offset, sign, usual, found["zone"] if offset else None)
+    return Spelling(fields, month, found.get("half"), offset, sign, usual, found["zone"] if offset else None)
 
 
 def _seconds(spelt: Spelling, digits: Array) -> Array:
@@ -116,7 +121,7 @@ def _seconds(spelt: Spelling, digits: Array) -> Array:
         year, day = read("y"), read("d")
         month = np.int32(spelt.month) if spelt.month else read("m")
         if len(spelt.fields["y"]) == 2:
-            year += np.where(year < 69, 2000, 1900)
+            year += np.where(year < _FIRST_OF_THE_1900S, 2000, 1900)
         at = np.clip((year - _FIRST_YEAR) * 12 + month - 1, 0, len(_MONTH_STARTS) - 2).astype(np.intp)
         days = _MONTH_STARTS[at] + day - 1
         valid &= (year >= _FIRST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1) & (days < _MONTH_STARTS[1:][at])
@@ -194,7 +199,7 @@ class DateEvidence:
         self.rows += len(cells)
         self.alike &= np.array_equal(days["dmy"], days["mdy"], equal_nan=True)
         for order, values in days.items():
-            likely = values[(values >= -25567) & (values < 47482)]  # 1900 to 2099
+            likely = values[(values >= _LIKELY_DAYS[0]) & (values < _LIKELY_DAYS[1])]
             self.valid[order] += len(likely)
             self.days[order].update(np.unique(likely).astype(int).tolist())
 

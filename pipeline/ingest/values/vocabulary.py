@@ -1,4 +1,7 @@
-"""The words that exports use, whoever makes them. What is peculiar to one product is in its profile.
+"""The words that exports use, whoever makes them. How to read one product's export is in its profile.
+
+Some words come from one product, such as Asterisk's events. They are here as well as in its profile, because tables
+that are derived from its logs keep them, under headers that no profile can foresee.
 
 Phrases are separated by commas, the best first. Case, accents, spaces and punctuation do not matter.
 """

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from ...calendar import DAY
+from ...calendar import DAY, WEEK
 from . import vocabulary
 from .cells import Array, mix
 from .names import phrases
@@ -67,8 +67,9 @@ def second_pass(early: Array, late: Array, wall: Array, last_wall: Array) -> Arr
     """
     second = np.zeros(len(early), bool)
     twice = np.flatnonzero(late > early)
-    for autumn in np.unique(early[twice] // (100 * DAY)):
-        rows = twice[early[twice] // (100 * DAY) == autumn]
+    seasons = early[twice] // (100 * DAY)  # clocks go back at most once in each
+    for season in np.unique(seasons):
+        rows = twice[seasons == season]
         steps, hour = np.diff(early[rows]), (late - early)[rows[0]]
         back, forth = np.flatnonzero(steps <= -hour / 3), np.flatnonzero(steps >= hour / 3)
         if len(back) == 1 and np.median(steps) >= 0 and np.all(np.delete(steps, back) >= 0):
@@ -90,9 +91,9 @@ def sight(seen: Sightings, moments: Array, offsets: Array) -> None:
     moments, offsets = moments[known], offsets[known]
     for offset in pd.unique(offsets):
         times = np.sort(moments[offsets == offset], kind="stable")
-        weeks = np.floor(times / (7 * DAY))
+        weeks = np.floor(times / WEEK)
         for span in np.split(times, np.flatnonzero(np.diff(weeks)) + 1):
-            key, first, last = (int(offset), int(span[0] // (7 * DAY))), float(span[0]), float(span[-1])
+            key, first, last = (int(offset), int(span[0] // WEEK)), float(span[0]), float(span[-1])
             before = seen.get(key, (first, last))
             seen[key] = min(before[0], first), max(before[1], last)
 
