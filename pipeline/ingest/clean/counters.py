@@ -10,7 +10,8 @@ LONGEST_GAP = 10  # periods without a reading that a rise is spread over; a long
 
 def only_rises(values: Array) -> bool:
     """Whether readings in time order are those of a counter, which falls only when it starts again from zero."""
-    steps = np.diff(values := values[~np.isnan(values)])
+    values = values[~np.isnan(values)]
+    steps = np.diff(values)
     falls = steps < 0
     are_resets = np.all(values[1:][falls] < values[:-1][falls] / 2)
     return bool(are_resets and np.sum(falls) <= len(steps) / 8 and np.sum(steps > 0) >= 2 * np.sum(falls) + 2)
@@ -42,14 +43,26 @@ def _rises(rows: Rows, origin: float, length: float) -> Rows:
     starts = origin + numbers * length
     is_reset = np.diff(rows["offered"]) < 0
 
+    def by_period(steps: Array) -> Array:
+        """What happened between readings, spread evenly over their time."""
+        so_far = np.append(0, np.cumsum(steps))
+        return np.asarray(np.interp(starts + length, times, so_far) - np.interp(starts, times, so_far))
+
     def rise(totals: Array) -> Array:
-        totals = np.nan_to_num(totals)
-        unbroken = np.append(0, np.cumsum(np.where(is_reset, totals[1:], np.maximum(np.diff(totals), 0))))
-        return np.asarray(np.interp(starts + length, times, unbroken) - np.interp(starts, times, unbroken))
+        """Unknown on both sides of a blank reading, unless nobody had come yet."""
+        totals = np.where(np.isnan(totals) & (rows["offered"] == 0), 0, totals)
+        steps = np.where(is_reset, totals[1:], np.maximum(np.diff(totals), 0))
+        return np.where(by_period(np.isnan(steps)) > 0, np.nan, by_period(np.nan_to_num(steps)))
+
+    def is_total(values: Array) -> bool:
+        """A count of something rare may hardly rise, but it falls only when the count of arrivals does."""
+        known = ~np.isnan(values)
+        resets_so_far = np.append(0, np.cumsum(is_reset))[known]
+        return only_rises(values) or not np.any((np.diff(values[known]) < 0) & (np.diff(resets_so_far) == 0))
 
     periods = take(rows, np.minimum(np.searchsorted(times, starts + length / 2), len(times) - 1))
     periods = periods | {"arrival": starts, "offered": rise(rows["offered"])}
-    if "abandoned" in rows and only_rises(rows["abandoned"]):
+    if "abandoned" in rows and is_total(rows["abandoned"]):
         periods["abandoned"] = rise(rows["abandoned"])
     for mean in ("service", "wait"):
         if mean in rows and only_rises(total := rows[mean] * rows["offered"]):  # a mean since the start
