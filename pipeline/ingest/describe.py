@@ -14,7 +14,7 @@ import pandas as pd
 from ...errors import InputError
 from ..settings import Settings
 from ..settings.reading import MEANINGS, Reading
-from ..settings.write import log_from, toml_value
+from ..settings.write import log_from, options_from, toml_value
 from ..visits import Logs, Outcome, QueueLog
 from . import Progress, ingest
 from .bad_rows import BadRowsError
@@ -144,6 +144,7 @@ def _comment(text: str) -> str:
 def write_config(found: dict[str, Any], settings: Settings, path: Path) -> None:
     """A config that reads the logs as they were just read, with the usual next options as comments."""
     given = settings.model_dump(mode="json", exclude_defaults=True, exclude={"logs", "columns", "outcomes"})
+    given = options_from(path.parent, given)
     logs = [log_from(path.parent, log) for log in settings.logs]
     lines = ["# Options for queuecast. A flag overrides the key of the same name.", "", f"logs = {toml_value(logs)}"]
     for key in dict.fromkeys([*_EXAMPLES, *given]):

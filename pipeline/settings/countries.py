@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def is_file_name(text: str) -> bool:
-    """Rather than the name of a country."""
+    """Where a name would also do, such as a country's, a file has a dot or a slash."""
     return bool(re.search(r"[./\\]", text))
 
 

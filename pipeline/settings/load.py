@@ -2,7 +2,6 @@
 
 import glob
 import os
-import re
 import tomllib
 from collections.abc import Container, Iterable, Mapping
 from difflib import get_close_matches
@@ -14,9 +13,11 @@ from pydantic import ValidationError
 
 from ...errors import InputError
 from . import Settings
+from .countries import is_file_name
 from .durations import assumed_units
 from .fields import listed
 from .forecasting import Forecasting
+from .paths import expanded
 from .planning import Planning
 from .rostering import Rostering
 from .secrets import conceal, hide, is_url
@@ -44,10 +45,10 @@ _NAMES_OR_PATHS = ("holidays", "profile")
 
 
 def is_path(key: str, value: Any) -> bool:
-    """Whether an option's value names a local file or folder. Where a name would also do, a file has a dot or slash."""
+    """Whether an option's value names a local file or folder."""
     if not isinstance(value, str | Path) or is_url(value):
         return False
-    return key in _PATHS or (key in _NAMES_OR_PATHS and bool(re.search(r"[./\\]", str(value))))
+    return key in _PATHS or (key in _NAMES_OR_PATHS and is_file_name(str(value)))
 
 
 def load(config: Path | None = None, **overrides: Any) -> Settings:
@@ -149,7 +150,7 @@ def _beside(config: Path, table: dict[str, Any]) -> dict[str, Any]:
     def placed(path: Any, folder: str = str(config.parent)) -> Any:
         if not isinstance(path, str) or is_url(path):
             return path
-        return os.path.normpath(Path(folder, Path(path).expanduser()))
+        return os.path.normpath(Path(folder, expanded(path)))
 
     def log(path: Any) -> Any:
         if isinstance(path, str) and (database := SQLITE.fullmatch(path)):

@@ -31,6 +31,11 @@ class Group(Options):
         return self
 
 
+def _group(value: Any) -> Any:
+    """'Sales, Support' as a group's table."""
+    return {"queues": [name.strip() for name in value.split(",")]} if isinstance(value, str) else value
+
+
 class Work(Options):
     """Each of these can also be set for one queue."""
 
@@ -54,8 +59,6 @@ class Work(Options):
 
 class Skills(Options):
     skills: bool = Field(True, description="Plan queues together where the log shows that they share servers.")
-    groups: dict[
-        str, Annotated[Group, BeforeValidator(lambda v: {"queues": v.split(",")} if isinstance(v, str) else v)]
-    ] = Field(
+    groups: dict[str, Annotated[Group, BeforeValidator(_group)]] = Field(
         {}, description="A group of servers and its queues, as NAME=Sales,Support. The config can add costs and limits."
     )

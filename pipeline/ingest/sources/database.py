@@ -12,6 +12,7 @@ from urllib.parse import quote
 import sqlalchemy as sa
 
 from ....errors import InputError
+from ...settings.paths import expanded
 from ...settings.secrets import escaped
 from .faults import PassingError, cause
 
@@ -112,7 +113,7 @@ def _engine(url: str, timeout: float) -> sa.Engine:
 
 
 def sqlite_file(url: str) -> Path:
-    return Path(url.partition(":///")[2].partition("?")[0].removeprefix("file:")).expanduser().resolve()
+    return expanded(url.partition(":///")[2].partition("?")[0].removeprefix("file:")).resolve()
 
 
 def rows_of(connection: sa.Connection, url: str, query: str | None) -> sa.FromClause:

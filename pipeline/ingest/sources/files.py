@@ -20,6 +20,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from ....errors import InputError
+from ...settings.paths import expanded
 from ...settings.secrets import is_url
 from ..store.parts import Window
 
@@ -99,7 +100,7 @@ def find(logs: Sequence[str | Path], out: Path, *, may_be_empty: bool = False) -
     found: dict[Path, File] = {}
     try:
         for log in (log for log in logs if not is_url(log)):
-            named = Path(log).expanduser()
+            named = expanded(log)
             is_pattern = not named.exists() and glob.escape(str(named)) != str(named)
             if not is_pattern and not named.exists():
                 beside = [path.name for path in named.parent.iterdir()] if named.parent.is_dir() else []

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...settings.paths import expanded
 from ...settings.secrets import is_url
 from ..formats.tables import save_frame
 from ..store.parts import Entry
@@ -19,7 +20,7 @@ class Paths:
 
     def fetch(self, request: Request) -> Fetched:
         files = find(self.named, request.settings.out, may_be_empty=request.has_history)
-        places = [Path(log).expanduser().resolve() for log in self.named]
+        places = [expanded(log).resolve() for log in self.named]
         folders = {file.path.parent for file in files}
 
         def is_gone(entry: Entry) -> bool:

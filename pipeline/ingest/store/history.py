@@ -13,6 +13,7 @@ from ....errors import InputError
 from ....models.units import spell_duration
 from ...calendar import DAY
 from ...notices import Notice, caution, warning
+from ...settings.paths import expanded
 from ...settings.reading import Reading
 from ..clean.layout import DATE_FROM_NAME
 from ..sources.files import File
@@ -199,7 +200,7 @@ def forget(folder: Path, names: Sequence[str], *, every: bool = False) -> list[E
 
 def _named(entries: Sequence[Entry], name: str) -> list[Entry]:
     """Those with this label; else every content of the file or URL; else of any file that is called so."""
-    path = Path(name).expanduser()
+    path = expanded(name)
     places = {str(path.parent.resolve() / path.name)} | {entry.path for entry in entries if entry.name == name}
     return (
         [entry for entry in entries if entry.label == name]

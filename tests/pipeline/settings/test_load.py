@@ -74,6 +74,14 @@ def test_a_log_written_to_a_config_in_another_folder_is_the_same_log(config, log
     assert load(Path("site/desk.toml")).logs == (log,)
 
 
+def test_a_log_in_the_home_folder_is_written_as_it_was_typed():
+    assert log_from(Path("site"), "~/logs/*.csv") == "~/logs/*.csv"
+
+
+def test_a_group_may_have_spaces_after_its_commas():
+    assert load(groups={"both": "Sales, Tech support"}).groups["both"].queues == ("Sales", "Tech support")
+
+
 def test_repeatable_flags_are_singular():
     names = [flag(key) for key in ("targets", "columns", "opening_hours", "max_servers")]
     assert names == ["--target", "--column", "--opening-hours", "--max-servers"]
