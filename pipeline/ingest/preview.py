@@ -24,7 +24,7 @@ HIDDEN = "•••"  # stands for a customer's name or number
 
 def with_previews(sources: list[dict[str, Any]], settings: Settings) -> list[dict[str, Any]]:
     """The sources, with those of the first tables that were not read, and each with its header and first rows."""
-    reading = Reading.model_validate({name: getattr(settings, name) for name in Reading.model_fields})
+    reading = settings.for_reading()
     previews = {}
     for file, table in islice(_tables(settings, reading), MOST_TABLES):
         with suppress(InputError, OSError, pa.ArrowException):
@@ -38,8 +38,10 @@ def with_previews(sources: list[dict[str, Any]], settings: Settings) -> list[dic
         "formats": {},
         "meanings": {},
         "unused": [],
+        "header": [],
+        "first_rows": [],
+        "units": {},
     }
-    blank |= {"header": [], "first_rows": [], "units": {}}
     return [{"name": name} | blank | previews.get(name, {}) | known.get(name, {}) for name in known or previews]
 
 

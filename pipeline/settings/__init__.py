@@ -17,6 +17,10 @@ from .sources import Sources
 class Settings(Running, Process, Skills, Sources, Reading, Rostering, Period, Forecasting, Planning):
     queues: dict[str, dict[str, Any]] = Field({}, description="Options for one queue, by its name.")
 
+    def for_reading(self) -> Reading:
+        """The reading options alone, which are all that a store's rows depend on."""
+        return Reading.model_validate({name: getattr(self, name) for name in Reading.model_fields})
+
     def for_queue(self, name: str) -> "Settings":
         if name not in self.queues:
             return self

@@ -26,4 +26,5 @@ def listed(value: Any) -> Any:
 
 # Validators run from right to left, so `unmistakable` sees the value as it was typed.
 Duration = Annotated[float, BeforeValidator(parse_duration), BeforeValidator(unmistakable), Field(gt=0)]
+DurationOrZero = Annotated[float, BeforeValidator(parse_duration), BeforeValidator(unmistakable), Field(ge=0)]
 Share = Annotated[float, BeforeValidator(parse_share), Field(ge=0, lt=1)]

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from .countries import country_calendar, is_file_name
+from .durations import DAY, HOUR
 from .fields import Duration, Options, listed
 from .hours import OpeningHours
 
@@ -40,13 +41,13 @@ def _country_or_file(value: Any) -> Any:
 
 
 def _fits_the_day(seconds: float) -> float:
-    if seconds < 1 or seconds != round(seconds) or 86400 % seconds:
+    if seconds < 1 or seconds != round(seconds) or DAY % seconds:
         raise ValueError(f"{seconds:g} s does not divide a day into whole seconds; use 5min, 15min, 30min, 1h or 1d")
     return seconds
 
 
 def _working_week(seconds: float) -> float:
-    if not 3600 <= seconds <= 168 * 3600:
+    if not HOUR <= seconds <= 7 * DAY:
         raise ValueError(f"{seconds:g} s is not a working week; give it in hours, such as 37.5h")
     return seconds
 
@@ -82,7 +83,7 @@ class Forecasting(Options):
     events: Path | None = Field(None, description="Other days to learn, such as mailings: a file of date and name.")
     day_shape: Path | None = Field(None, description="How to spread daily totals: a file of time and share.")
     full_time: Annotated[Duration, AfterValidator(_working_week)] = Field(
-        40 * 3600.0, description="The paid hours of a full-time week, for the long view."
+        40.0 * HOUR, description="The paid hours of a full-time week, for the long view."
     )
     leave_out: Days = Field((), description="A past day not to learn from.")
     closed_days: Days = Field((), description="A day on which the queue is closed.")

@@ -5,16 +5,15 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
+from .durations import DAY, HOUR, MINUTE
 from .fields import listed
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-DAY = 86400
 
 
 def clock_seconds(text: str) -> int:
     match = re.fullmatch(r"(\d{1,2})(?::([0-5]\d)(?::00)?)?", text.strip())
-    seconds = int(match[1]) * 3600 + int(match[2] or 0) * 60 if match else DAY + 1
-    if seconds > DAY:
+    if not match or (seconds := int(match[1]) * HOUR + int(match[2] or 0) * MINUTE) > DAY:
         raise ValueError(f"{text!r} is not a time of day; write it as 08:30")
     return seconds
 
@@ -33,7 +32,8 @@ def week_spans(text: str) -> list[tuple[int, int]]:
     if not match:
         raise ValueError(f"{text!r} is not opening hours; write them as 'Mon-Fri 08:00-18:00'")
     opens, closes = clock_seconds(match[2]), clock_seconds(match[3])
-    closes += DAY * (closes <= opens)
+    if closes <= opens:
+        closes += DAY
     days = []
     for part in (match[1] or "Mon-Sun").split(","):
         ends = [_weekday(name) for name in part.split("-")]

@@ -4,9 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ...models.units import parse_duration
-from .durations import unmistakable
-from .fields import Duration, Options, Share, listed
+from .fields import Duration, DurationOrZero, Options, Share, listed
 
 
 def _names(value: Any) -> Any:
@@ -14,7 +12,6 @@ def _names(value: Any) -> Any:
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
-DurationOrZero = Annotated[float, BeforeValidator(parse_duration), BeforeValidator(unmistakable), Field(ge=0)]
 
 
 class Group(Options):

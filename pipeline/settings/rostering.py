@@ -5,12 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ...models.units import parse_duration
-from .durations import unmistakable
-from .fields import Duration, Options, listed
+from .durations import DAY, HOUR
+from .fields import Duration, DurationOrZero, Options, listed
 from .hours import ClockTime
-
-DurationOrZero = Annotated[float, BeforeValidator(parse_duration), BeforeValidator(unmistakable), Field(ge=0)]
 
 
 class Break(Options):
@@ -48,7 +45,7 @@ class Rostering(Options):
         None, gt=0, description="Give the best service from this many paid hours, for each queue over the whole period."
     )
     people: Path | None = Field(None, description="Assign the shifts to these people: a table of person, max_hours.")
-    min_rest: DurationOrZero = Field(11 * 3600.0, le=4 * 86400, description="The least time between a person's shifts.")
+    min_rest: DurationOrZero = Field(11.0 * HOUR, le=4 * DAY, description="The least time between a person's shifts.")
     max_days_in_a_row: int = Field(6, ge=1, description="The most days that one person works without a day off.")
     startup: DurationOrZero = Field(0.0, description="How long an added server takes to be ready, such as 5min.")
     hold: DurationOrZero = Field(0.0, description="The least time between changes in the count of servers, such as 2h.")
