@@ -18,16 +18,15 @@ import pandas as pd
 from ...errors import InputError
 from ..notices import Notice, warning
 from ..settings import Settings
-from ..settings.reading import Reading
 from ..visits import Logs
-from .jobs import Map, Progress, read_all
+from .jobs import Map, read_all
 from .merge.assemble import assemble
 from .merge.cases import with_arrivals
 from .merge.queues import Held
 from .read import Job, read_file, reader_version
 from .sources.choose import sources_of
 from .sources.files import File, find
-from .sources.source import Fetched, Request
+from .sources.source import Fetched, Progress, Request
 from .sources.windows import read_unlike
 from .store.corrections import twins
 from .store.history import options_hash, recognise, reusable, update
@@ -73,11 +72,12 @@ def ingest(
     """
     if not logs:
         raise InputError("no log was named; give a file, a folder or a glob")
-    reading = Reading.model_validate({name: getattr(settings, name) for name in Reading.model_fields})
+    reading = settings.for_reading()
     store = Store(folder.resolve())
     try:
         (store.folder / _FETCHED).mkdir(mode=0o700)
-        known = reusable(store.entries, reading, reader_version(reading))
+        reader = reader_version(reading)
+        known = reusable(store.entries, reading, reader)
         job = partial(Job, reading=reading, options=options_hash(reading), folder=store.folder, key=store.key)
         has_history = keep and (folder / MANIFEST).exists()
         request = Request(settings, store.folder / _FETCHED, keep, has_history, known, partial(_roles, job), progress)
@@ -86,7 +86,7 @@ def ingest(
         fresh = read_all(jobs, current or store.entries, map, progress)
         shutil.rmtree(request.folder, ignore_errors=True)
         for entry in fresh:
-            entry.reader = reader_version(reading)
+            entry.reader = reader
         current += fresh
 
         notices = [*settings.notices, *store.notices, *(notice for each in fetched for notice in each.notices)]
@@ -96,7 +96,7 @@ def ingest(
             history = update(store, current, partial(_is_gone, {entry.path for entry in current}, fetched), reading)
             store.place(history.entries)
             current, past = history.current, history.past
-            fresh = current[len(current) - len(fresh) :]
+            fresh = current[len(current) - len(fresh) :]  # the history's copies of them
             notices += history.notices
         notices += [*twins(store.folder, current), *read_unlike(current)]
         result = assemble(store.folder, _tables(current, past, notices), fresh, reading, key=store.key)

@@ -1,4 +1,4 @@
-"""From the sources' files to entries: those that the store already holds, and the others read, here or on workers."""
+"""From the sources' files to entries, read here or on workers."""
 
 import tempfile
 from collections import Counter
@@ -8,14 +8,14 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
 from .read import PROGRESS, Job, OpenDates, read_file
 from .sources.files import File
+from .sources.source import Progress
 from .store.parts import Entry
+from .unsure import refusal
 from .values.times import DateEvidence
 
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
-Progress = Callable[[str, float, float], None]
 
 
 def read_log(job: Job) -> Entry | OpenDates:
@@ -68,8 +68,10 @@ def _date_order(undecided: list[tuple[Job, OpenDates]], others: list[Entry]) -> 
         order = evidence.decided() or evidence.by_custom()
     for job, dates in undecided:
         if order is None or order not in dates.evidence.possible():
-            raise InputError(
+            raise refusal(
                 f"{job.file.name}: {dates.example!r} could be day first or month first, and no other date tells; "
-                "give --date-order dmy or --date-order mdy"
+                "give --date-order dmy or --date-order mdy",
+                "date_order",
+                choices=("dmy", "mdy"),
             )
     return str(order)

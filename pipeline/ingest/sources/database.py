@@ -124,7 +124,9 @@ def rows_of(connection: sa.Connection, url: str, query: str | None) -> sa.FromCl
     schema, _, name = (query or "").replace('"', "").rpartition(".")
     inspector = sa.inspect(connection)
     names = [*inspector.get_table_names(schema or None), *inspector.get_view_names(schema or None)]
-    found = [each for each in names if each == name] or [each for each in names if name.lower() in (each.lower(), "")]
+    found = names
+    if name:
+        found = [each for each in names if each == name] or [each for each in names if each.lower() == name.lower()]
     if len(found) == 1:
         return sa.table(found[0], schema=schema or None)
     problem = f"has no table {cause(query)!r}" if query else "needs --query"

@@ -12,7 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import IO, Any
@@ -60,6 +60,11 @@ class File:
             stamp,
             abs(time.time() - status.st_mtime) < SETTLED,
         )
+
+    @classmethod
+    def fetched(cls, path: Path, name: str, origin: str, window: Window | None = None) -> "File":
+        """One that a source has just written, whole."""
+        return replace(cls.at(path), name=name, is_recent=False, origin=origin, window=window)
 
     def sha256(self) -> str:
         digest, left = hashlib.sha256(), self.size

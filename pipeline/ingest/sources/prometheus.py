@@ -69,7 +69,7 @@ class Prometheus:
         rows = rows.assign(interval=pd.to_datetime(rows["interval"], unit="s", utc=True))
         rows.rename(columns={"queue": settings.columns.get("queue") or "queue"}).to_parquet(path, index=False)
         name = f"{self.url} from {pd.Timestamp(decoded(window.since), unit='s')}Z" if window.since else self.url
-        return replace(File.at(path), name=name, is_recent=False, origin=place, window=window)
+        return File.fetched(path, name, place, window)
 
     def _arrivals(
         self, client: Client, query: str, metric: Metric, history: float, since: int | None, needs_label: bool

@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +18,7 @@ import pandas as pd
 from ....errors import InputError
 from ...settings.secrets import escaped, hide
 from .faults import Beat, PassingError, cause, retried
+from .source import Progress
 
 TOKEN = "QUEUECAST_PROMETHEUS_TOKEN"
 _PAGE = 2000  # points of each series; the server refuses over 11,000
@@ -49,7 +50,7 @@ class Series:
 
 
 class Client:
-    def __init__(self, url: str, timeout: float, step: int, progress: Callable[[str, float, float], None]) -> None:
+    def __init__(self, url: str, timeout: float, step: int, progress: Progress) -> None:
         self.url, self.timeout, self.step, self.progress = url, timeout, step, progress
         self.warnings: set[str] = set()
         self.reached = 0  # the start of the last page that was given

@@ -1,4 +1,9 @@
-"""The protocol of a place where logs live. Whatever it is, it hands the readers files."""
+"""The protocol of a place where logs live. Whatever it is, it hands the readers files.
+
+A new source is a class with `fetch`, and a branch for its scheme in choose.py. It writes its rows under
+`Request.folder`, in any form that the readers know, and gives them as `File.fetched`. Its URL comes with `***` for
+any secret, which `settings.secrets.reveal` restores.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -12,6 +17,8 @@ from ...settings import Settings
 from ..store.parts import Entry
 from .files import File
 
+Progress = Callable[[str, float, float], None]  # what is being done, how much of it is done, and of how much
+
 
 @dataclass(frozen=True)
 class Request:
@@ -21,7 +28,7 @@ class Request:
     has_history: bool  # that store is not new, so a source with nothing in it is no fault
     stored: Sequence[Entry]  # those of its entries that need not be read again
     roles: Callable[[File], dict[str, str]]  # the column that plays each role, as the readers see a file
-    progress: Callable[[str, float, float], None]
+    progress: Progress
 
 
 @dataclass

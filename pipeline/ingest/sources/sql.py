@@ -32,6 +32,7 @@ from .windows import (
 )
 
 _CELLS_AT_ONCE = 250_000
+_FEWEST_AT_ONCE = 100  # rows
 _MOST_CHECKED = 100  # of the latest settled windows
 _SAMPLE_ROWS = 5000
 
@@ -67,7 +68,7 @@ class Database:
                 last = settled[-1][1]
                 time: sa.ColumnClause[Any] = sa.column(last.column)
                 query = query.where(sa.or_(time >= _bound(last.until), time.is_(None)))
-            spool, count = Spool(request.folder, header), max(100, _CELLS_AT_ONCE // len(header))
+            spool, count = Spool(request.folder, header), max(_FEWEST_AT_ONCE, _CELLS_AT_ONCE // len(header))
             for batch in connection.execute(query.execution_options(yield_per=count)).partitions(count):
                 beat()
                 spool.add(batch)
@@ -104,7 +105,7 @@ class Database:
     def _files(self, request: Request, spool: Spool, settled: Sequence[Link], place: str) -> list[File]:
         def file(path: Path, window: Window | None) -> File:
             name = f"{self.url} from {decoded(window.since)}" if window and window.since else self.url
-            return replace(File.at(path), name=name, is_recent=False, origin=place, window=window)
+            return File.fetched(path, name, place, window)
 
         if not request.keep:
             return [file(spool.write("rows"), None)]
@@ -114,8 +115,9 @@ class Database:
         else:
             sample = spool.write("sample", lambda table: table[:: 1 + spool.rows // _SAMPLE_ROWS])
             column, watched = columns_to_watch(request.roles(file(sample, None)), spool.names)
-            has_order = column and not pa.types.is_duration(spool.schema.field(column).type)
-            window = Window(spool.names, str(column), watched) if has_order else Window(spool.names)
+            window = Window(spool.names)
+            if column and not pa.types.is_duration(spool.schema.field(column).type):
+                window = Window(spool.names, column, watched)
         if not window.column:
             return [file(spool.write("rows"), replace(window, counts=[spool.rows]))]
         cut = cut_of(spool, window.column, request.settings.overlap) if spool.rows > FEWEST_ROWS else None

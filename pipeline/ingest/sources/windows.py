@@ -69,7 +69,9 @@ def read_unlike(entries: Sequence[Entry]) -> Iterator[Notice]:
     """A caution for each query whose windows the readers understood differently, as when a column changes its unit."""
     seen: dict[tuple[str, str], set[tuple[str, str]]] = defaultdict(set)
     for entry in entries:
-        for part in entry.parts if entry.window and entry.rows else ():
+        if not entry.window or not entry.rows:
+            continue
+        for part in entry.parts:
             for role, name in part.columns.items():
                 seen[entry.path, role].add((name, part.formats.get(role, "") if role in DURATIONS else ""))
     for (path, role), ways in seen.items():
