@@ -5,14 +5,16 @@ import numpy as np
 from ...models.units import format_share
 from .clean.layout import EVENTS, Layout
 from .clean.ledger import Findings
+from .clean.outcomes import NOT_UNDERSTOOD
 from .formats.lines import MISFIT
 from .formats.table import NOT_DATA, UNFINISHED, Batch
 from .unsure import Question, UnansweredError, flag
-from .values.cells import hashes, labels
+from .values.cells import Array, hashes, labels
 from .values.names import may_be_shown
 
 _MOST_ADVISED = 8
 _ALWAYS_FORGIVEN = 3  # bad rows
+_FIRST_EVENTS = 0.45  # as a share of all; it is a half where each visit has only an arrival and an end
 _OUTCOMES = ("served", "abandoned", "blocked", "skip")
 _EVENTS = ("enqueue", "start", "end", "abandoned", "blocked", "skip")
 
@@ -30,12 +32,14 @@ def bad_rows(found: Findings) -> tuple[int, str]:
 
 def stop_if_too_bad(name: str, found: Findings, layout: Layout, sample: Batch, *, so_far: bool = False) -> None:
     """Stop where so many rows are bad that the rest cannot be trusted. A few bad rows never stop a short file."""
-    (bad, reason), tried, limit = bad_rows(found), found.read - found.skipped, layout.reading.max_bad_rows
+    bad, reason = bad_rows(found)
+    tried, limit = found.read - found.skipped, layout.reading.max_bad_rows
     share = max(0.5, limit) if so_far else limit  # the rest of the file may make up for a bad start
-    if not bad or (bad < tried and bad <= max(share * tried, min(_ALWAYS_FORGIVEN, tried / 2) if limit else 0)):
+    forgiven = min(_ALWAYS_FORGIVEN, tried / 2) if limit else 0
+    if not bad or (bad < tried and bad <= max(share * tried, forgiven)):
         return
     questions: list[Question] = []
-    if reason.endswith("is unknown"):
+    if reason in NOT_UNDERSTOOD.values():
         cause, questions = unknown_values(found, layout, sample)
     elif reason == MISFIT:
         cause = f"{reason}; give the format that wrote it with --log-format"
@@ -77,12 +81,18 @@ def _by_place_in_visit(values: list[str], layout: Layout, sample: Batch) -> dict
     events, is_first = np.array(names)[codes[order]], np.append(True, np.diff(ids[order]) != 0)
     is_last, is_second = np.roll(is_first, -1), np.roll(is_first, 1)
 
+    has_starts = np.mean(is_first) < _FIRST_EVENTS
+
     def meaning(value: str) -> str:
         mine = events == value
-        if 2 * np.sum(mine & is_first) > mine.sum():
+
+        def mostly(place: Array) -> bool:
+            return bool(2 * np.sum(mine & place) > mine.sum())
+
+        if mostly(is_first):
             return "enqueue"
-        if 2 * np.sum(mine & is_last) > mine.sum():
-            return "abandoned" if 2 * np.sum(mine & is_second) > mine.sum() and np.mean(is_first) < 0.45 else "end"
-        return "start" if 2 * np.sum(mine & np.roll(is_last, -1)) > mine.sum() else "skip"
+        if mostly(is_last):
+            return "abandoned" if mostly(is_second) and has_starts else "end"
+        return "start" if mostly(np.roll(is_last, -1)) else "skip"
 
     return {value: meaning(value) for value in values}

@@ -68,8 +68,6 @@ def describe(settings: Settings, progress: Progress = lambda *_: None, *, previe
             if logs is None and not preview:
                 raise
         found = _counted(logs or Logs((), (), None, 0, 0, 0, pd.DataFrame({"reason": []})))
-    if error and "--date-order dmy or" in error:
-        questions.append(Question(error, "date_order", None, ("dmy", "mdy")))
     questions += [question for part in parts.values() for question in part.remarks.questions]
     for source in found["sources"]:
         source["profile"] = parts[source["name"]].remarks.profile if source["name"] in parts else None
@@ -153,7 +151,8 @@ def write_config(found: dict[str, Any], settings: Settings, path: Path) -> None:
 
     sources = [source for source in found["sources"] if source["columns"]]
     lines += ["", "# The column that plays each role. Join columns that add up with ' + '; \"\" turns a role off."]
-    lines += [_comment("Not used: " + ", ".join(sources[0]["unused"]))] if sources[0]["unused"] else []
+    if unused := sources[0]["unused"]:
+        lines.append(_comment("Not used: " + ", ".join(unused)))
     lines.append("[columns]")
     lines += [f"{role} = {toml_value(name)}" for role, name in settings.columns.items()]
     for role, name in {role: name for source in sources[::-1] for role, name in source["columns"].items()}.items():

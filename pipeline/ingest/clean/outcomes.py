@@ -10,10 +10,11 @@ from ..values import vocabulary
 from ..values.cells import EMPTY, Array, labels
 from ..values.columns import Column
 from ..values.names import among, event_of, may_be_shown, meaning_given, mentions, outcome_of
-from .ledger import Ledger
+from .ledger import Ledger, where
 
 NO_OUTCOME = "show no service and no outcome, and were taken as abandoned; an outcome column would settle it"
 NOT_ARRIVALS = "had an outcome such as no-show or spam, and were skipped; --outcome VALUE=served keeps them"
+NOT_UNDERSTOOD = {"outcome": "the outcome is unknown", "event": "the event is unknown"}
 ANY_OTHER = "*"  # among the outcomes that are given, it stands for every value that is not understood
 _AS_OUTCOME = {"end": "served", "start": "unfinished", "enqueue": "unfinished", "timed_out": "abandoned"}
 _AS_EVENT = {"served": "end", "either": "end", "unfinished": "skip"}
@@ -49,10 +50,10 @@ def _code(ledger: Ledger, role: str, column: Column, value: str) -> Code:
     meaning = meaning or ledger.reading.outcomes.get(ANY_OTHER)
     if ledger.layout.is_tickets and meaning in (None, "either"):
         meaning = "unfinished"
-    meaning = (_AS_OUTCOME | {"lost": ledger.layout.lost} if role == "outcome" else _AS_EVENT).get(
-        str(meaning), meaning
-    )
-    return Code[meaning.upper()] if meaning else Code.UNKNOWN
+    if not meaning:
+        return Code.UNKNOWN
+    in_this_role = _AS_OUTCOME | {"lost": ledger.layout.lost} if role == "outcome" else _AS_EVENT
+    return Code[in_this_role.get(meaning, meaning).upper()]
 
 
 def written(ledger: Ledger, role: str, shows_service: Callable[[], Array | bool] = lambda: True) -> Array:
@@ -68,7 +69,7 @@ def written(ledger: Ledger, role: str, shows_service: Callable[[], Array | bool]
                 ledger.found.unknown_served[values[at]] += int(np.sum((rows == at) & shows_service()))
             elif values[at] and may_be_shown(values[at]) and not (column.flag or any(map(str.isdigit, values[at][3:]))):
                 ledger.found.meanings[values[at]] = meanings[at].name.lower()
-        ledger.set_aside(codes == Code.UNKNOWN, f"the {role} is unknown", column)
+        ledger.set_aside(codes == Code.UNKNOWN, NOT_UNDERSTOOD[role], column)
         if Code.SKIP in meanings:
             given = [meaning_given(value, ledger.reading.outcomes) for value in values]
             expected = np.array([role == "event" or bool(meaning) for meaning in given], bool)[rows]
@@ -112,5 +113,4 @@ def outcomes(ledger: Ledger, code: Array, shown: dict[str, Array | None]) -> Arr
 def _withdrawn(ledger: Ledger) -> Array:
     if not ledger.layout.has("outcome"):
         return np.zeros(ledger.size, bool)
-    rows, values = labels(ledger.cells_of("outcome"))
-    return np.asarray(np.array([mentions(value, vocabulary.WITHDRAWALS) for value in values], bool)[rows])
+    return where(ledger.cells_of("outcome"), lambda value: mentions(value, vocabulary.WITHDRAWALS))
