@@ -40,7 +40,6 @@ from .sources.files import File
 from .store.parts import WORK, Entry, Part, write_faults
 from .store.write import in_threads, write_rows
 from .unsure import Question, refusal
-from .values.keyed import PASSING_KEY
 from .values.times import DateEvidence
 
 # Raise it whenever the readers learn more: a store then reads again those of its logs that still exist.
@@ -60,11 +59,11 @@ class Job:
     reading: Reading
     options: str
     folder: Path
+    key: bytes = field(repr=False)  # of the customers' hashes
     alone: bool  # no other file can have the columns that the options name
     may_grow: bool  # an incomplete last line will be read by the next run
     date_order: str | None = None  # what other files showed, for dates that do not tell
     sha256: str | None = None
-    key: bytes = field(default=PASSING_KEY, repr=False)  # of the customers' hashes
 
 
 @dataclass(frozen=True)

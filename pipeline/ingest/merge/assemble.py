@@ -13,18 +13,16 @@ from ...settings.reading import Reading
 from ...visits import Logs, Source
 from ..store.parts import Entry, Part
 from ..unsure import refusal
-from ..values.keyed import PASSING_KEY
 from ..values.zones import zone_with
 from .join import Input, join, share_ids
 from .queues import Account, Held, queue_logs
 
-_MOSTLY = 0.8
+_MOSTLY = 0.8  # the share of a table's time that logs of arrivals must cover, for it to be their services
+_FEW_LOST = 20  # rows that may belong to no visit, however short the log
 _UNSURE_LOSS = 0.05  # the share of events that may belong to no visit, as those begun before the log do
 
 
-def assemble(
-    folder: Path, tables: list[Held], fresh: list[Entry], reading: Reading, *, key: bytes = PASSING_KEY
-) -> Logs:
+def assemble(folder: Path, tables: list[Held], fresh: list[Entry], reading: Reading, *, key: bytes) -> Logs:
     """The queues that these tables hold. `key` is the one that their customers were hashed with."""
     account = Account()
     tables = sorted(tables, key=_precedence)
@@ -37,11 +35,7 @@ def assemble(
         account.tallies.update(table.part.tallies)
         if table.part.faults:
             account.faults.append(pd.read_parquet(folder / table.part.faults).assign(file=table.name))
-    empty = pd.DataFrame(
-        {"file": pd.Series(dtype=str), "line": pd.Series(dtype="int64"), "reason": pd.Series(dtype=str)}
-    )
-    set_aside = pd.concat([frame[list(empty)].astype(empty.dtypes) for frame in account.faults or [empty]])
-    set_aside = set_aside.sort_values(["file", "line"], kind="stable", ignore_index=True)
+    set_aside = _set_aside(account.faults)
     read = sum(table.part.read for table in tables)
     if not queues:
         names = ", ".join(table.name for table in tables[:3]) or "the logs"
@@ -65,6 +59,12 @@ def assemble(
     )
 
 
+def _set_aside(faults: list[pd.DataFrame]) -> pd.DataFrame:
+    columns = {"file": str, "line": "int64", "reason": str}
+    frames = [frame[list(columns)].astype(columns) for frame in faults or [pd.DataFrame(columns=list(columns))]]
+    return pd.concat(frames).sort_values(["file", "line"], kind="stable", ignore_index=True)
+
+
 def _precedence(table: Held) -> tuple[bool, float, int, str, str]:
     """Of two rows for one customer, the one that tells more stands, and else the one from the later export."""
     part = table.part
@@ -73,9 +73,17 @@ def _precedence(table: Held) -> tuple[bool, float, int, str, str]:
 
 def _source(table: Held, entry: Entry, fresh: list[Entry]) -> Source:
     part = table.part
-    how = part.shape, part.columns, part.formats
     return Source(
-        table.name, entry.sha256, entry.bytes, *how, part.read, entry in fresh, (*part.unused,), part.meanings
+        table.name,
+        entry.sha256,
+        entry.bytes,
+        part.shape,
+        part.columns,
+        part.formats,
+        rows=part.read,
+        read_now=entry in fresh,
+        unused=tuple(part.unused),
+        meanings=part.meanings,
     )
 
 
@@ -178,6 +186,14 @@ def _with_own_queues_apart(folder: Path, tables: list[Held], key: bytes | None) 
     return pieces, own
 
 
+def _are_starts(part: Part, tables: list[Held]) -> bool:
+    """Beside arrivals over the same time, a time and a duration with no wait are the start and length of a service."""
+    first, last = part.span
+    spans = [table.part.span for table in tables if table.part.holds == "arrivals"]
+    covered = sum(max(0, min(last, end) - max(first, start)) for start, end in spans)
+    return part.may_be_joined and covered > _MOSTLY * (last - first)
+
+
 def _joined(
     folder: Path, tables: list[Held], reading: Reading, account: Account, key: bytes
 ) -> tuple[list[Held], list[Held]]:
@@ -193,15 +209,10 @@ def _joined(
         ]
 
     arrivals, services = inputs("arrivals"), inputs("starts", "services")
-    for source in inputs("visits") if arrivals else ():
-        # Beside arrivals over the same time, a time and a duration with no wait are the start and length of a service.
-        part = tables[source.number].part
-        first, last = part.span
-        covered = sum(
-            max(0, min(last, t.part.span[1]) - max(first, t.part.span[0])) for t in tables if t.part.holds == "arrivals"
-        )
-        if part.may_be_joined and covered > _MOSTLY * (last - first):
-            services.append(replace(source, holds="starts"))
+    if arrivals:
+        services += [
+            replace(each, holds="starts") for each in inputs("visits") if _are_starts(tables[each.number].part, tables)
+        ]
     groups, lent = [inputs("events")], []
     if arrivals and services and share_ids(folder, arrivals, services):
         groups.append(arrivals + services)
@@ -218,32 +229,33 @@ def _joined(
         )
     taken = {source.number for group in groups for source in group}
     whole = [table for n, table in enumerate(tables) if n not in taken and table not in lent]
-    for group in filter(None, groups):
-        joined = join(folder, group, reading.clock_tolerance)
-        account.used += joined.used - sum(block.rows for block in joined.blocks)
-        account.tallies.update(joined.tallies)
-        names = np.array([table.name for table in tables], object)
-        account.faults += [
-            pd.DataFrame({"file": names[numbers], "line": lines, "reason": reason})
-            for reason, numbers, lines in joined.faults
-        ]
-        parts = [tables[source.number].part for source in group]
-        lost = sum(len(lines) for _, _, lines in joined.faults)
-        if lost > max(20, max(0.5, reading.max_bad_rows) * (lost + joined.used)):
-            raise InputError(
-                f"{tables[group[0].number].name}: {lost:,} of {lost + joined.used:,} rows belong to no visit that can "
-                'be followed; name the column that identifies a customer with --column "id=NAME"'
-            )
-        if lost > max(20, _UNSURE_LOSS * (lost + joined.used)):
-            text = (
-                f"{tables[group[0].number].name}: {lost:,} of {lost + joined.used:,} rows belong to no visit that can "
-                "be followed, so demand may be understated; check the id and the events with `queuecast inspect`."
-            )
-            account.doubts.append(unsure_reading(text))
-        part = Part("", parts[0].shape, "visits" if joined.has_arrivals else "starts", blocks=joined.blocks)
-        part.columns = {role: name for each in parts for role, name in each.columns.items()}
-        part.assumptions = [sentence for each in parts for sentence in each.assumptions]
-        classes = {kind: name for each in parts for kind, name in each.remarks.classes.items()}
-        part.remarks = replace(parts[-1].remarks, classes=classes, longest_stay=joined.longest_stay)
-        whole.append(Held("", part))
+    whole += [_join_into_visits(folder, group, tables, reading, account) for group in groups if group]
     return whole, lent
+
+
+def _join_into_visits(folder: Path, group: list[Input], tables: list[Held], reading: Reading, account: Account) -> Held:
+    joined = join(folder, group, reading.clock_tolerance)
+    account.used += joined.used - sum(block.rows for block in joined.blocks)
+    account.tallies.update(joined.tallies)
+    names = np.array([table.name for table in tables], object)
+    account.faults += [
+        pd.DataFrame({"file": names[numbers], "line": lines, "reason": reason})
+        for reason, numbers, lines in joined.faults
+    ]
+
+    lost = sum(len(lines) for _, _, lines in joined.faults)
+    total = lost + joined.used
+    loss = f"{names[group[0].number]}: {lost:,} of {total:,} rows belong to no visit that can be followed"
+    if lost > max(_FEW_LOST, max(0.5, reading.max_bad_rows) * total):
+        raise InputError(f'{loss}; name the column that identifies a customer with --column "id=NAME"')
+    if lost > max(_FEW_LOST, _UNSURE_LOSS * total):
+        text = f"{loss}, so demand may be understated; check the id and the events with `queuecast inspect`."
+        account.doubts.append(unsure_reading(text))
+
+    parts = [tables[source.number].part for source in group]
+    part = Part("", parts[0].shape, "visits" if joined.has_arrivals else "starts", blocks=joined.blocks)
+    part.columns = {role: name for each in parts for role, name in each.columns.items()}
+    part.assumptions = [sentence for each in parts for sentence in each.assumptions]
+    classes = {kind: name for each in parts for kind, name in each.remarks.classes.items()}
+    part.remarks = replace(parts[-1].remarks, classes=classes, longest_stay=joined.longest_stay)
+    return Held("", part)

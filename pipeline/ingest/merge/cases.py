@@ -49,7 +49,8 @@ def with_arrivals(logs: Logs, folder: Path) -> Logs:
     for pieces in by_case.values():
         for station, rows in _retimed(_joined(pieces)).groupby("station"):
             if linked[station].arrival_is_start:
-                changed |= {station} if rows["wait"].notna().any() else set()
+                if rows["wait"].notna().any():
+                    changed.add(station)
                 times[station] += [rows["arrival"].min(), rows["arrival"].max()]
                 for period, part in rows.groupby(np.searchsorted(edges[station][1:], rows["arrival"], "right")):
                     by_time[station][period].append(put(part[list(VISITS)]))

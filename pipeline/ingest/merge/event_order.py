@@ -7,7 +7,9 @@ from ..clean.outcomes import Code
 from ..clean.rows import Rows, size, take
 from ..values.cells import Array, mix
 
-_STEP = {Code.ENQUEUE: 0, Code.START: 1} | dict.fromkeys((Code.END, Code.ABANDONED, Code.BLOCKED, Code.TIMED_OUT), 2)
+ARRIVES, STARTS, LEAVES = 0, 1, 2  # the steps of a visit
+_EXITS = (Code.END, Code.ABANDONED, Code.BLOCKED, Code.TIMED_OUT)
+_STEP = {Code.ENQUEUE: ARRIVES, Code.START: STARTS} | dict.fromkeys(_EXITS, LEAVES)
 # Seconds within which a customer who comes back to the same line never really left it. After a time-out, a caller
 # may first hear an announcement.
 _BACK_AFTER = {Code.TIMED_OUT: 120.0, Code.ABANDONED: 1.0, Code.ENQUEUE: 5.0}
@@ -31,11 +33,11 @@ def _apart_by_depth(rows: Rows) -> Array:
     """Tell apart the services that one id has at once, such as a user's licences. The last to start ends first."""
     who, step, event = rows["who"], rows["step"], rows["event"]
     group = np.cumsum(np.append(True, who[1:] != who[:-1])) - 1
-    is_several = np.bincount(group, (step == 1) | (event == Code.BLOCKED)) > 1
-    if not (is_nested := is_several & (np.bincount(group, step == 0) == 0)).any():
+    is_several = np.bincount(group, (step == STARTS) | (event == Code.BLOCKED)) > 1
+    if not (is_nested := is_several & (np.bincount(group, step == ARRIVES) == 0)).any():
         return who
     is_end = event == Code.END
-    depth = np.cumsum((step == 1).astype(np.int64) - is_end) + is_end
+    depth = np.cumsum((step == STARTS).astype(np.int64) - is_end) + is_end
     alone = np.arange(len(who)) + len(who) + 1  # a refusal is no part of any service
     return np.where(is_nested[group], mix(who, np.where(event == Code.BLOCKED, alone, depth)), who)
 
@@ -60,8 +62,8 @@ def number_visits(rows: Rows) -> tuple[Rows, Array, Array]:
     # One visit's events go by step, whatever the clocks say. Of several visits, one ends before the next begins.
     single = np.bincount(group * 3 + step, minlength=3 * (group[-1] + 1)).reshape(-1, 3).max(axis=1)[group] <= 1
     instant = np.maximum.accumulate(np.where(new | np.append(True, time[1:] != time[:-1]), np.arange(len(time)), 0))
-    closes = (step == 2) & ~new[instant] & (step[instant - 1] < 2) & np.append(True, step[:-1] != 2)
-    closes &= ~((step[instant] == 1) & (step[instant - 1] == 0))
+    closes = (step == LEAVES) & ~new[instant] & (step[instant - 1] < LEAVES) & np.append(True, step[:-1] != LEAVES)
+    closes &= ~((step[instant] == STARTS) & (step[instant - 1] == ARRIVES))
     closes |= (rows["event"] == Code.TIMED_OUT) & ~new[instant]
     rows = take(rows, np.lexsort((np.where(closes & ~single, -1, step), np.where(single, 0, time), group)))
     if (who := _apart_by_depth(rows)) is not rows["who"]:
@@ -70,11 +72,12 @@ def number_visits(rows: Rows) -> tuple[Rows, Array, Array]:
         group = np.cumsum(new) - 1
     step = rows["step"]
     # A second start or end, as after a transfer, belongs to the visit; but with no arrivals, each start is a visit.
-    arrives = np.bincount(group, step == 0)[group] > 0
+    arrives = np.bincount(group, step == ARRIVES)[group] > 0
     event, gap = rows["event"], np.diff(rows["arrival"])
     is_back = np.zeros(size(rows), bool)
-    for code, within in _BACK_AFTER.items() if np.any(step == 1) else ():
-        is_back[1:] |= (event[:-1] == code) & (event[1:] == Code.ENQUEUE) & (gap <= within) & ~new[1:]
-    begins = new | ((step == 0) & ~is_back) | ((step == 1) & ~arrives)
+    if np.any(step == STARTS):
+        for code, within in _BACK_AFTER.items():
+            is_back[1:] |= (event[:-1] == code) & (event[1:] == Code.ENQUEUE) & (gap <= within) & ~new[1:]
+    begins = new | ((step == ARRIVES) & ~is_back) | ((step == STARTS) & ~arrives)
     rows["is_undone"] = np.roll(is_back, -1)
     return rows, step, np.cumsum(begins) - 1

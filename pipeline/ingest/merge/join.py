@@ -16,9 +16,10 @@ from ..store.parts import WORK, Block, by_date, is_sparse, write_blocks
 from ..store.repeats import Share, combined
 from ..values.cells import Array
 from ..values.keyed import keyed
-from .event_order import aliases, number_visits
+from .event_order import ARRIVES, LEAVES, STARTS, aliases, number_visits
 
 _BUCKET = 1_000_000  # rows joined at once
+_ID_SAMPLE = 100_000
 _NO_TIME = 1e12  # sorts a service with no time after its arrival
 # What a visit takes over from the first of its rows that tells it.
 _CARRIED = tuple(name for name in VISITS if name not in ("arrival", "wait", "service", "outcome", "server"))
@@ -86,6 +87,7 @@ def _fragments(folder: Path, inputs: list[Input], queues: dict[str, int]) -> Ite
 
 
 def _visits(rows: Rows, joined: Joined, tolerance: float, *, by_events: bool, last: float) -> Rows:
+    """A row for each visit that these events tell of. `last` is the last start in a separate log of services."""
     rows, step, visit = number_visits(rows)
     count = int(visit[-1]) + 1
 
@@ -95,18 +97,18 @@ def _visits(rows: Rows, joined: Joined, tolerance: float, *, by_events: bool, la
         values[visit[at]] = rows[name][at]
         return values
 
-    arrival, start = (pick("arrival", step == rank, np.nan) for rank in (0, 1))
-    closes = (step == 2) & ~rows["is_undone"]
+    arrival, start = (pick("arrival", step == rank, np.nan) for rank in (ARRIVES, STARTS))
+    closes = (step == LEAVES) & ~rows["is_undone"]
     end, ending = pick("arrival", closes, np.nan, final=True), pick("event", closes, -1, final=True)
     started, turned_away = ~np.isnan(start), ending == Code.BLOCKED
     start[start == _NO_TIME] = np.nan
     wait = np.round(np.where(started, start, end) - arrival, 6)
     wait = np.where(np.isnan(wait), pick("wait", ~np.isnan(rows["wait"]), np.nan), wait)
-    service = np.round(end - start, 6) if by_events else pick("service", step == 1, np.nan)
+    service = np.round(end - start, 6) if by_events else pick("service", step == STARTS, np.nan)
     outcome = pick("outcome", rows["outcome"] != 0, Outcome.SERVED)
     if by_events:
         gave_up = ~started & (
-            np.isin(ending, (Code.ABANDONED, Code.TIMED_OUT)) | ((ending == Code.END) & bool(np.any(step == 1)))
+            np.isin(ending, (Code.ABANDONED, Code.TIMED_OUT)) | ((ending == Code.END) & bool(np.any(step == STARTS)))
         )
         stay = ~started & ~gave_up & (ending == Code.END)  # a log with no starts gives arrival and departure alone
         service[stay], wait[stay] = wait[stay], np.nan
@@ -128,7 +130,7 @@ def _visits(rows: Rows, joined: Joined, tolerance: float, *, by_events: bool, la
         "wait": np.maximum(wait, 0),
         "service": np.where(outcome == Outcome.SERVED, np.maximum(service, 0), np.nan),
         "outcome": outcome,
-        "server": pick("server", (rows["server"] != 0) & (step > 0) & started[visit], 0),
+        "server": pick("server", (rows["server"] != 0) & (step > ARRIVES) & started[visit], 0),
     }
     for name in ("queue", *_CARRIED, "open_ended"):
         if name in rows and rows[name].dtype.kind == "f":
@@ -149,8 +151,9 @@ def join(folder: Path, inputs: list[Input], tolerance: float) -> Joined:
     total = sum(block.rows for source in inputs for block in source.blocks)
     last = max((b.last for source in inputs if source.holds == "starts" for b in source.blocks), default=np.inf)
     renamed: dict[int, int] = {}
-    for rows in _fragments(folder, inputs, queues) if by_events else ():
-        renamed |= aliases(rows)
+    if by_events:
+        for rows in _fragments(folder, inputs, queues):
+            renamed |= aliases(rows)
     with Sorter(folder / WORK) as buckets, Sorter(folder / WORK) as visits:
         for rows in _fragments(folder, inputs, queues):
             for at in np.flatnonzero(np.isin(rows["id"], list(renamed))):
@@ -170,7 +173,7 @@ def join(folder: Path, inputs: list[Input], tolerance: float) -> Joined:
 
 def share_ids(folder: Path, arrivals: list[Input], services: list[Input]) -> bool:
     """Whether most of the service log's ids are in the arrival log, judged on a sample of ids."""
-    every = 1 + sum(block.rows for source in services for block in source.blocks) // 100_000
+    every = 1 + sum(block.rows for source in services for block in source.blocks) // _ID_SAMPLE
 
     def ids(inputs: list[Input]) -> Array:
         loaded = (source.ids(block.load(folder)) for source in inputs for block in source.blocks)

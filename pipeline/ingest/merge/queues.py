@@ -23,6 +23,8 @@ from .unfinished import Export, exports, with_unfinished
 NO_ARRIVALS = "The log has no arrival times, so the start of service stands for the arrival, and waits are unknown."
 SUMMARY = "{} is an interval report, and was skipped for the log of visits."
 _SERVICE_SAMPLE = 20_000
+_CASE_SAMPLE = 1_000_000  # rows
+_LEAST_RETURNING = 0.02  # the share of a process's cases that have more than one step
 
 
 @dataclass(eq=False)
@@ -35,8 +37,13 @@ class Held:
     until: float = np.inf
 
 
+_Blocks = dict[tuple[Held, str], list[Block]]  # of one queue, by table and by the way that its name is spelt there
+
+
 @dataclass
 class Account:
+    """What merging has to report."""
+
     used: int = 0
     faults: list[pd.DataFrame] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -49,29 +56,15 @@ def queue_logs(
 ) -> tuple[QueueLog, ...]:
     window = min(reading.history or np.inf, reading.retention or np.inf)
     since = max((table.part.span[1] for table in tables), default=0.0) - window
-    visits = [table.part.span for table in tables if table.part.holds != "periods" and "queue" in table.part.columns]
-    for table in [table for table in tables if table.part.holds == "periods" and "queue" not in table.part.columns]:
-        if any(first <= table.part.span[1] and last >= table.part.span[0] for first, last in visits):
-            account.warnings.append(SUMMARY.format(table.name))
-            tables = [other for other in tables if other is not table]
-    blocks: dict[str, dict[tuple[Held, str], list[Block]]] = defaultdict(lambda: defaultdict(list))
-    for table in tables:
+    blocks: dict[str, _Blocks] = defaultdict(lambda: defaultdict(list))
+    for table in _without_totals(tables, account):
         for block in table.part.blocks:
             if block.last >= since and block.first < table.until:
                 blocks[block.queue.casefold()][table, block.queue].append(block)
     queues, with_cases = [], []
-    for held in blocks.values():
-        spellings = Counter[str]()
-        for (_, spelling), some in held.items():
-            spellings[spelling] += sum(block.rows for block in some)
-        name = min(spellings, key=lambda spelling: (-spellings[spelling], spelling))
+    for every in blocks.values():
+        name, held = _commonest_spelling(every), _finest(every, account)
         reports = [table for table, _ in held if table.part.holds == "periods"]
-        if 0 < len(reports) < len(held):
-            account.warnings.append(SUMMARY.format(reports[0].name))
-            held, reports = {key: some for key, some in held.items() if key[0] not in reports}, []
-        if coarse := [table for table in reports if any(_is_summary(table.part, other.part) for other in reports)]:
-            account.warnings.append(f"{coarse[0].name} was skipped for a report of the same time in shorter periods.")
-            held = {key: some for key, some in held.items() if key[0] not in coarse}
         name = ONE_QUEUE if name == NO_QUEUE and len(blocks) == 1 else name
         parts = [table.part for table, _ in held]
         shares = tuple(Share(tuple(some), since, table.until) for (table, _), some in held.items())
@@ -94,6 +87,38 @@ def queue_logs(
     account.used += sum(table.part.rows for table in lent)
     process = {queue.name for queue in with_cases} if _is_process(with_cases) else set()
     return tuple(sorted((replace(q, has_cases=q.name in process) for q in queues), key=lambda queue: queue.name))
+
+
+def _without_totals(tables: list[Held], account: Account) -> list[Held]:
+    """Without the reports that name no queue, where visits of the same time do."""
+    visits = [table.part.span for table in tables if table.part.holds != "periods" and "queue" in table.part.columns]
+    kept = []
+    for table in tables:
+        start, end = table.part.span
+        is_total = table.part.holds == "periods" and "queue" not in table.part.columns
+        if is_total and any(first <= end and last >= start for first, last in visits):
+            account.warnings.append(SUMMARY.format(table.name))
+        else:
+            kept.append(table)
+    return kept
+
+
+def _commonest_spelling(held: _Blocks) -> str:
+    rows = Counter[str]()
+    for (_, spelling), blocks in held.items():
+        rows[spelling] += sum(block.rows for block in blocks)
+    return min(rows, key=lambda spelling: (-rows[spelling], spelling))
+
+
+def _finest(held: _Blocks, account: Account) -> _Blocks:
+    """Visits rather than reports, and of two reports of one time, that with the shorter periods."""
+    reports = [table for table, _ in held if table.part.holds == "periods"]
+    if 0 < len(reports) < len(held):
+        account.warnings.append(SUMMARY.format(reports[0].name))
+        skipped = reports
+    elif skipped := [table for table in reports if any(_is_summary(table.part, other.part) for other in reports)]:
+        account.warnings.append(f"{skipped[0].name} was skipped for a report of the same time in shorter periods.")
+    return {(table, spelling): blocks for (table, spelling), blocks in held.items() if table not in skipped}
 
 
 def _with_remarks(queue: QueueLog, parts: list[Part]) -> QueueLog:
@@ -134,7 +159,10 @@ def _visits(folder: Path, shares: tuple[Share, ...], made: tuple[Export, ...]) -
 
 
 def _periods(folder: Path, shares: tuple[Share, ...], lengths: tuple[float, ...], once: bool) -> Iterator[pd.DataFrame]:
-    """A row for each period. Rows that split one, by call type or by site, are added up."""
+    """A row for each period. Rows that split one, by call type or by site, are added up.
+
+    With `once`, equal rows are only counted once instead.
+    """
     for rows in evenly(combined(folder, shares)):
         frame = _frame(rows | {"start": rows["arrival"], "length": np.array(lengths)[rows["share"]]}, INTERVALS)
         if not frame["start"].is_unique:
@@ -163,10 +191,8 @@ def _as_report(
     if not usual:
         raise InputError(f"{name} reports a single period, which does not tell its length; export a longer time")
     lengths = tuple(part.length or usual for part in parts)
-    distinct, periods = (
-        sum(map(len, frames))
-        for frames in (_periods(folder, shares, lengths, True), _periods(folder, shares, lengths, False))
-    )
+    distinct = sum(map(len, _periods(folder, shares, lengths, once=True)))
+    periods = sum(map(len, _periods(folder, shares, lengths, once=False)))
     once = distinct == periods  # rows for one period are all equal, so they are repeats
     assumptions = queue.assumptions
     if once:
@@ -194,8 +220,8 @@ def _with_services(queue: QueueLog, folder: Path, lent: list[Held]) -> QueueLog:
 
 def _is_process(queues: list[QueueLog]) -> bool:
     """Whether cases come back for more steps, judged on a sample of them. A case number that never repeats is an id."""
-    every = 1 + sum(queue.rows for queue in queues) // 1_000_000
+    every = 1 + sum(queue.rows for queue in queues) // _CASE_SAMPLE
     cases = (frame["case"].to_numpy() for queue in queues for frame in queue.chunks())
     sample = [case[(case % every == 0) & (case != 0)] for case in cases]
     steps = np.unique(np.concatenate([np.zeros(0, np.int64), *sample]), return_counts=True)[1]
-    return bool(len(steps) and np.mean(steps > 1) >= 0.02)
+    return bool(len(steps) and np.mean(steps > 1) >= _LEAST_RETURNING)
