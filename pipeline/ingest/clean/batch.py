@@ -71,8 +71,8 @@ def _report(ledger: Ledger) -> Rows:
     if service is not None:
         service = service if wrap_up is None else service + np.nan_to_num(wrap_up)
         service[service == 0] = np.nan  # nobody was served
-    if answered is not None:  # some reports leave a period with no arrivals blank
-        offered = np.where(np.isnan(offered) & ~(answered > 0) & layout.has("offered"), 0.0, offered)
+    if answered is not None and layout.has("offered"):  # some reports leave a period with no arrivals blank
+        offered = np.where(np.isnan(offered) & ~(answered > 0), 0.0, offered)
     ledger.set_aside(np.isnan(offered), "the count of arrivals is missing")
     named = {"offered": offered, "abandoned": abandoned, "service": service, "wait": wait}
     rows = {name: values for name, values in named.items() if values is not None}
@@ -205,12 +205,14 @@ def _wait_of_those_who_left(ledger: Ledger, wait: Array, patience: Array | None,
 
 
 def _backwards(ledger: Ledger, gap: Array, role: str, *, count: bool = True) -> Array:
+    """Set aside the durations that cannot be, and take as 0 those that are negative within the clock tolerance."""
     ledger.set_aside(gap > LONGEST, f"the {role} is over ten years")
     if not (negative := gap < 0).any():
         return gap
     what = "the wait is negative" if role == "wait" else "the service ends before it starts"
     ledger.set_aside(gap < -ledger.reading.clock_tolerance, what)
-    ledger.tally(negative & count, SKEWED)
+    if count:
+        ledger.tally(negative, SKEWED)
     return np.where(negative, 0.0, gap)
 
 

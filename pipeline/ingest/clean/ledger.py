@@ -50,7 +50,8 @@ class Findings:
         for reason, lines in other.faults.items():
             self.faults.setdefault(reason, []).extend(lines)
         self.examples = other.examples | self.examples
-        self.meanings |= other.meanings if len(self.meanings) < _MOST_MEANINGS else {}
+        if len(self.meanings) < _MOST_MEANINGS:
+            self.meanings |= other.meanings
         self.tallies += other.tallies
         self.unknown += other.unknown
         self.unknown_served += other.unknown_served
@@ -155,9 +156,10 @@ class Ledger:
             self.set_aside(unreadable(self.cells[column.name], values), f"the {role} is not a {noun}", column)
             if column.total and per is not None:
                 values = values / np.where(per > 0, per, np.nan)
-            total = (
-                values if total is None else first(total + np.nan_to_num(values), values if role == "wait" else None)
-            )
+            if total is None:
+                total = values
+            else:
+                total = first(total + np.nan_to_num(values), values if role == "wait" else None)
         return total
 
 

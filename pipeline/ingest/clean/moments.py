@@ -58,7 +58,9 @@ def _read_time(ledger: Ledger, role: str, column: Column, *, leads: bool) -> tup
         wall[wall == 0] = np.nan
     elif column.is_dated:
         # The first or last day that a system can write stands for "never".
-        wall[(wall == 0) & (not leads) | (wall < _EARLIEST) | (wall > _LATEST)] = np.nan
+        wall[(wall < _EARLIEST) | (wall > _LATEST)] = np.nan
+        if not leads:
+            wall[wall == 0] = np.nan
     elif column.kind == "count":
         wall = wall + ledger.layout.origin
         if ledger.reading.timezone:
@@ -80,7 +82,10 @@ def _on_one_clock(ledger: Ledger, role: str, stamps: Stamps, before: Array | Non
                 zones.sight(ledger.found.offsets, true[ledger.used], offset[ledger.used])
             return true
     if not zone:
-        ledger.found.clocks |= ({"wall"} if not np.isnan(wall).all() else set()) | (set() if true is None else {"true"})
+        if not np.isnan(wall).all():
+            ledger.found.clocks.add("wall")
+        if true is not None:
+            ledger.found.clocks.add("true")
         return wall
     early, late = zones.instants(wall, zone)
     if before is None:

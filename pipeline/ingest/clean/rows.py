@@ -16,7 +16,8 @@ Rows = dict[str, Array]
 
 CHUNK = 250_000
 _HELD = 1_000_000  # rows that wait in memory before they are written out
-_RUN = 32_768
+_RUN = 32_768  # rows that are sorted and written out together
+_WAIT_BITS, _HASH_BITS = 20, 18  # of the key that settles ties
 # Not the customer, whose hash depends on a key, and nothing that a file may leave out of some of its blocks.
 _TIE_BREAKERS = tuple(name for name in VISITS if name not in ("arrival", "servers", "customer", "unfinished"))
 
@@ -84,12 +85,13 @@ def in_order(rows: Rows) -> Rows:
         return rows
     ties: Rows = {name: rows[name][tied] for name in _TIE_BREAKERS if name in rows}
     # One integer a row: its instant, then its wait, since the first served came first, then the rest as a hash.
-    wait = np.fmin(ties.get("wait", np.zeros(len(tied))), np.inf).astype(np.float32).view(np.int32) >> 11
-    rest = fingerprints(ties, ties) & 0x3FFFF
+    instant = np.cumsum(new[tied])
+    waits = np.fmin(ties.get("wait", np.zeros(len(tied))), np.inf)  # an unknown one goes last
+    # A float that is not negative sorts as its 31 bits do, of which the highest are kept.
+    wait = (waits.astype(np.float32).view(np.int32) >> (31 - _WAIT_BITS)).astype(np.int64) & (2**_WAIT_BITS - 1)
+    rest = fingerprints(ties, ties) & (2**_HASH_BITS - 1)
     order = np.arange(len(times))
-    order[tied] = tied[
-        np.argsort(np.cumsum(new[tied]) << 38 | (wait.astype(np.int64) & 0xFFFFF) << 18 | rest, kind="stable")
-    ]
+    order[tied] = tied[np.argsort((instant << _WAIT_BITS | wait) << _HASH_BITS | rest, kind="stable")]
     return take(rows, order)
 
 

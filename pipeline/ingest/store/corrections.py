@@ -24,6 +24,10 @@ _NEAR = 0.05  # of a table's span: ends that are closer than this, and than _NEA
 _NEAR_AT_MOST = 6 * 3600.0
 _MOST = 0.8  # the share of a table's rows or time that stands for all of it
 _ENOUGH_ROWS = 20  # for equal counts and lengths to be no coincidence
+_SAME_TIME = 1e-3  # seconds
+
+# On a block: whether to drop it whole, or else a test for the rows to drop.
+Verdict = bool | Callable[[Rows], Array]
 
 
 def revise(folder: Path, gone: Sequence[Entry], current: Sequence[Entry]) -> None:
@@ -54,7 +58,7 @@ def _refetch(folder: Path, gone: Sequence[Entry], current: Sequence[Entry]) -> N
                     entry.is_cut |= drop_rows(folder, part, partial(_from, start))
 
 
-def _from(start: float, block: Block) -> bool | Callable[[Rows], Array]:
+def _from(start: float, block: Block) -> Verdict:
     if block.first < start <= block.last:
         return lambda rows: np.asarray(rows["arrival"] >= start)
     return block.first >= start
@@ -85,7 +89,7 @@ def _is_redated(old: Part, new: Part) -> bool:
     """As many rows over exactly as long, on other days."""
     if old.holds == "periods" or old.rows != new.rows or old.rows < _ENOUGH_ROWS:
         return False
-    return bool(abs(np.ptp(old.span) - np.ptp(new.span)) < 1e-3)
+    return bool(abs(np.ptp(old.span) - np.ptp(new.span)) < _SAME_TIME)
 
 
 class _Revision:
@@ -125,7 +129,7 @@ class _Revision:
         """The new table speaks for the time that it covers, and perhaps for the old one's ends too."""
         (old_first, old_last), span = self.old.span, self.new.span
         first, last = span[0] - found.shift - TICK, span[1] - found.shift + TICK
-        goes_on = last > old_last + 1e-3
+        goes_on = last > old_last + _SAME_TIME
         is_repeated = self._repeat_test(found)
         has_only_some = found.share < LEAST_AGREEMENT and (goes_on or not self.same_file)  # such as the updated rows
         if has_only_some or not self.is_later:
@@ -151,7 +155,7 @@ class _Revision:
             ends = ((times <= first + 2 * TICK) & drops_head) | ((times > last) & drops_tail)
             return np.asarray(inside | ends | is_repeated(rows))
 
-        def verdict(block: Block) -> bool | Callable[[Rows], Array]:
+        def verdict(block: Block) -> Verdict:
             if not self.same_file and block.queue.casefold() not in queues:
                 return is_repeated
             if block.first > max(first + 2 * TICK, window_opens) and block.last <= last:
@@ -189,7 +193,7 @@ class _Revision:
                 earliest = min(earliest, float(_ends(block.load(self.folder)).min()))
         return earliest
 
-    def _drop(self, verdict: Callable[[Block], bool | Callable[[Rows], Array]]) -> None:
+    def _drop(self, verdict: Callable[[Block], Verdict]) -> None:
         self.entry.is_cut |= drop_rows(self.folder, self.old, verdict)
 
     def _doubt(self, kind: str) -> None:
@@ -200,16 +204,14 @@ def _ends(rows: Rows) -> Array:
     return np.asarray(rows["arrival"] + sum(np.nan_to_num(rows[name]) for name in ("wait", "service") if name in rows))
 
 
-def drop_rows(folder: Path, part: Part, verdict: Callable[[Block], bool | Callable[[Rows], Array]]) -> bool:
-    """Forget rows as if they had never been read, and say whether there were any.
-
-    The verdict on a block is whether to drop it whole, or else a test for the rows to drop.
-    """
+def drop_rows(folder: Path, part: Part, verdict: Callable[[Block], Verdict]) -> bool:
+    """Forget rows as if they had never been read, and say whether there were any."""
     before, blocks = part.rows, list[Block]()
     for block in part.blocks:
         test = verdict(block)
         if not callable(test):
-            blocks += [] if test else [block]
+            if not test:
+                blocks.append(block)
             continue
         rows = block.load(folder)
         rows = take(rows, ~test(rows))

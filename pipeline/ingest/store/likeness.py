@@ -67,8 +67,11 @@ def match(folder: Path, old: Part, new: Part) -> Match | None:
     for shift in _likely_shifts(mine, theirs, shared, overlaps):
         before = take(mine, _within(mine, theirs["arrival"][0] - shift, theirs["arrival"][-1] - shift))
         after = take(theirs, _within(theirs, mine["arrival"][0] + shift, mine["arrival"][-1] + shift))
-        for columns in keys if min(size(before), size(after)) >= FEWEST_PAIRS else ():
-            if most < min(size(before), size(after)) and (pairs := _agreeing(before, after, columns, shift)) > most:
+        possible = min(size(before), size(after))
+        if possible < FEWEST_PAIRS:
+            continue
+        for columns in keys:
+            if most < possible and (pairs := _agreeing(before, after, columns, shift)) > most:
                 best, most = Match(shift, columns, pairs / size(before)), pairs
     return best
 

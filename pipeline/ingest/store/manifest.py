@@ -19,12 +19,12 @@ from pydantic import TypeAdapter, ValidationError
 
 from ....errors import InputError
 from ...notices import Notice, warning
+from ..values.keyed import KEY_BYTES
 from .parts import OUR_FILE, WORK, Entry, home
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 KEY = "key"
-_KEY_BYTES = 16
 _PRUNED = f"{WORK}/pruned.json"  # the manifest as it will be once the plan is published
 _TABLES = ("visits", "events", "intervals", "services")
 
@@ -57,14 +57,14 @@ class Store:
     def _key(self) -> bytes:
         """The secret with which customers are hashed. A new one is saved with the first commit."""
         with suppress(FileNotFoundError):
-            if len(key := (self.folder / KEY).read_bytes()) == _KEY_BYTES:
+            if len(key := (self.folder / KEY).read_bytes()) == KEY_BYTES:
                 return key
         if any("customer" in part.columns for entry in self.entries if entry.reader for part in entry.parts):
             text = f"{self.folder / KEY} was lost, so customers in the rows of deleted logs are not known again."
             self.notices.append(warning("store-damaged", text))
             for entry in self.entries:
                 entry.reader = ""
-        key = secrets.token_bytes(_KEY_BYTES)
+        key = secrets.token_bytes(KEY_BYTES)
         with open(self.folder / WORK / KEY, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
             file.write(key)
         return key

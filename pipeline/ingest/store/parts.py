@@ -84,7 +84,7 @@ class Part:
     is_provisional: bool = False  # its last line was held back while it was being written, and may be whole
     absent: dict[str, str] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # only in version 1 of the store; see `remarks`
     tallies: dict[str, int] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
 

@@ -21,7 +21,10 @@ ALIKE = "are equal to another row in every time, but with no id they were kept; 
 
 _STRAY_SHARE = 0.01  # of a file's rows, at most
 _STRAY_GAP = 90  # days from the rest, at least
+_ROWS_FOR_A_STRAY = 20  # a file of this many may have one, whatever the share
 _ALIKE_BY_CHANCE = 0.02  # the share of rows that may be equal with no warning
+_FEWEST_ALIKE = 5  # rows, for a warning
+_MANY_QUEUES = 100  # past which the small ones share files
 
 T = TypeVar("T")
 
@@ -65,11 +68,11 @@ def write_rows(
     pieces = (
         (queues[group], rows) for group, chunks in groups for rows in by_date(without_strays(chunks), monthly=monthly)
     )
-    files = in_files(pieces, sharing=len(queues) > 100)
+    files = in_files(pieces, sharing=len(queues) > _MANY_QUEUES)
     for blocks, repeats in in_threads(partial(write, pieces) for pieces in files):
         found.absorb(repeats)
         yield from blocks
-    if found.tallies[ALIKE] < max(5, _ALIKE_BY_CHANCE * days.total()):
+    if found.tallies[ALIKE] < max(_FEWEST_ALIKE, _ALIKE_BY_CHANCE * days.total()):
         del found.tallies[ALIKE]
 
 
@@ -77,7 +80,7 @@ def _bulk(days: Counter[int]) -> tuple[float, float]:
     """The span of a file's dates without its strays: a slip in a year would otherwise move the whole plan."""
     dates = np.array(sorted(days))
     before = np.cumsum([days[date] for date in dates])
-    few = max(int(_STRAY_SHARE * before[-1]), 1 if before[-1] >= 20 else 0)
+    few = max(int(_STRAY_SHARE * before[-1]), 1 if before[-1] >= _ROWS_FOR_A_STRAY else 0)
     low, high = np.searchsorted(before, few, "right"), np.searchsorted(before, before[-1] - few)
     breaks = np.flatnonzero(np.diff(dates) > max(_STRAY_GAP, dates[high] - dates[low]))
     first, last = max(breaks[breaks < low] + 1, default=0), min(breaks[breaks >= high], default=len(dates) - 1)
@@ -85,7 +88,7 @@ def _bulk(days: Counter[int]) -> tuple[float, float]:
 
 
 def _without_repeats(rows: Rows, holds: str, found: Findings, by_id: bool) -> Rows:
-    """Equal rows are repeats only if an id says so: two customers may arrive in one second and fare alike."""
+    """Equal rows are repeats only if an id says so: two customers may arrive in one second with equal times."""
     times = rows["arrival"]
     same = times[1:] == times[:-1]
     for name in ("wait", "service"):
@@ -96,10 +99,9 @@ def _without_repeats(rows: Rows, holds: str, found: Findings, by_id: bool) -> Ro
     suspects = np.flatnonzero(np.append(same, False) | np.append(False, same))
     alike = take(rows, suspects)
     again = pd.Series(fingerprints(alike, sorted(set(alike) - {"line"}))).duplicated().to_numpy()
-    named = np.logical_or.reduce(
-        [alike.get(name, np.zeros(len(suspects))) != 0 for name in (("id", "case") if by_id else ("case",))]
-    )
-    if holds == "visits" and np.nanstd(np.append(rows["service"][:1000], 0)) > 0:
+    ids = ("id", "case") if by_id else ("case",)
+    named = np.logical_or.reduce([alike.get(name, np.zeros(len(suspects))) != 0 for name in ids])
+    if holds == "visits":
         found.tallies[ALIKE] += int(np.sum(again & ~named & (alike["service"] > 0)))
     keep = np.ones(len(times), bool)
     keep[suspects[again & named]] = False
