@@ -3,9 +3,9 @@
 import math
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
-from ..models.units import spell_duration
+from ..models.units import parse_duration, spell_duration
 from ..pipeline.estimate.bounds import Estimate
 from ..pipeline.queue_plan import QueuePlan
 from ..pipeline.settings import Settings
@@ -17,7 +17,7 @@ from . import formats
 from .table import Cell, Table, columns
 
 MOST_ROWS = 12
-_DURATIONS = {"interval", "horizon", "lookback", "history", "retention", "length", "earliest", "latest", "end_to_end"}
+_SHIFT_DURATIONS = ("length", "earliest", "latest")  # of a shift, and of its breaks
 
 
 def estimates(queue: QueuePlan) -> Table:
@@ -125,13 +125,7 @@ def sources(run: dict[str, Any]) -> Table:
         )
         alike.setdefault(f"{formats.capital(source['shape'])}: {read}.", []).append(source)
     rows: list[list[Cell | str]] = [
-        [
-            Cell(
-                file_names(own),
-                counted(sum(source["rows"] for source in own), "row"),
-            ),
-            read,
-        ]
+        [Cell(file_names(own), counted(sum(source["rows"] for source in own), "row")), read]
         for read, own in list(alike.items())[:MOST_ROWS]
     ]
     note = "run.json lists every file." if len(alike) > MOST_ROWS else ""
@@ -149,10 +143,25 @@ def config(given: dict[str, Any]) -> str:
     return "\n".join(lines).strip()
 
 
-def _spelt(value: Any, key: str = "") -> Any:
-    """With its durations as people write them."""
-    if isinstance(value, dict):
-        return {name: _spelt(item, name) for name, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_spelt, value))
-    return spell_duration(value) if key in _DURATIONS and isinstance(value, float) else value
+def _spelt(options: dict[str, Any]) -> dict[str, Any]:
+    """With their durations as people write them."""
+    spelt = dict(options)
+    for key, value in options.items():
+        if key == "shifts":
+            spelt[key] = [_spelt_shift(shift) for shift in value]
+        elif value is not None and _is_duration(Settings.model_fields[key].rebuild_annotation()):
+            spelt[key] = spell_duration(value)
+    return spelt
+
+
+def _spelt_shift(shift: dict[str, Any]) -> dict[str, Any]:
+    """Or one of its breaks."""
+    spelt = shift | {key: spell_duration(shift[key]) for key in _SHIFT_DURATIONS if key in shift}
+    if "breaks" in shift:
+        spelt["breaks"] = [_spelt_shift(pause) for pause in shift["breaks"]]
+    return spelt
+
+
+def _is_duration(annotation: Any) -> bool:
+    """Whether `parse_duration` validates this type, or the one that it makes optional."""
+    return getattr(annotation, "func", None) is parse_duration or any(map(_is_duration, get_args(annotation)))

@@ -175,11 +175,14 @@ def test_the_options_shown_make_the_same_settings(desk, read, tmp_path):
         special_days={"2026-04-02": 1.5},
         columns={"arrival": 'Came "at"'},
         correct=False,
+        station_costs={"history": 35},
+        wrap_up="30s",
+        min_rest="12h",
         queues={"a.b\u202e\n😀": {"shifts": [shift], "shrinkage": "25%"}},
     )
     tree = read(page.render(desk.results, desk.run | {"options": settings.model_dump(mode="json")}))
     (text,) = tree.one("pre").children
-    assert tomllib.loads(text)["interval"] == "15min"
+    assert [tomllib.loads(text)[key] for key in ("interval", "wrap_up", "min_rest")] == ["15min", "30s", "12h"]
     (tmp_path / "options.toml").write_text(text, encoding="utf-8")
     assert load(tmp_path / "options.toml") == settings
 
