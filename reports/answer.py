@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..models.distributions import distribution
 from ..models.targets import Target
 from ..pipeline.calendar import DAY
 from ..pipeline.notices import Label, Notice, Trust, texts
@@ -155,8 +156,10 @@ def _expectation(queue: QueuePlan) -> str:
 def _premises(queue: QueuePlan) -> str:
     """What the user told the plan, which a reader of the forwarded page would take for measured."""
     settings, pool = queue.settings, queue.system.pool
+    # The pool's service has the wrap-up and the what-if in it too.
+    service = formats.duration(distribution(settings.service).mean()) if settings.service else ""
     given = [
-        f"a mean service time of {formats.duration(pool.service.mean())}" if settings.service else "",
+        f"a mean service time of {service}" if service else "",
         f"a mean patience of {formats.duration(pool.patience.mean())}" if settings.patience and pool.patience else "",
         f"service taking {settings.service_scale:g} times as long" if settings.service_scale != 1 else "",
         f"demand at {settings.scale:g} times the forecast" if settings.scale != 1 else "",

@@ -90,6 +90,12 @@ def test_what_was_given_rather_than_measured_is_said_on_the_first_screen(desk_lo
     assert facts(tree)["How far to trust it"] == "Partly checked"
 
 
+def test_a_given_service_time_is_repeated_as_it_was_given(desk_log):
+    given = {"service": "3min", "wrap_up": "30s", "service_scale": 1.2}
+    plan = qc.plan(desk_log[["arrival"]], targets=["80% in 20s"], horizon="1d", **given)
+    assert "a mean service time of 3 min and service taking 1.2 times as long" in page.first_screen(plan.results).lead
+
+
 def test_a_roster_and_costs_are_shown(desk_log, read, tmp_path):
     starts = pd.date_range("2026-03-23", periods=24, freq="h")
     pd.DataFrame({"interval_start": starts, "servers": 4}).to_csv(tmp_path / "roster.csv", index=False)
