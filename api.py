@@ -206,7 +206,7 @@ class BacktestResult:
         """Write it under OUT/backtest, beside the plans, and return OUT/backtest/latest."""
         others = {
             "report.html": page.render_backtest(self.backtest, self.run).encode(errors="replace"),
-            "backtest.png": page.backtest_figure(self.backtest),
+            "backtest.png": page.backtest_figure(self.backtest, self.run),
         }
         contents = files.contents(self.backtest.tables, self.run, others)
         return _publish(_destination(self.settings, out, "backtest"), self.settings, self.run["run_id"], contents)

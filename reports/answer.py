@@ -1,7 +1,6 @@
 """The first screen: what to do, what it will give, and how far to trust it."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,11 +16,10 @@ from ..pipeline.select.model import Selection
 from ..pipeline.words import counted, listing
 from . import formats
 from .table import Cell, Table, Tone
+from .unit import SERVER, Unit
 
 TONES: dict[Label, Tone] = {"checked": "good", "partly checked": "fair", "not checked": "fair", "rough guide": "poor"}
 OF_THE_MODEL = ("model-mismatch", "few-arrivals")
-# What a server is where a job holds several, by the name of the column that counts them.
-UNITS = {"gpu": "GPU", "core|cpu|proc": "core", "node": "node", "licen[cs]e": "licence", "slot": "slot"}
 
 
 @dataclass(frozen=True)
@@ -53,13 +51,6 @@ def _sentences(*said: str) -> str:
     return " ".join(filter(None, said))
 
 
-def _unit(results: Results, queue: QueuePlan) -> str:
-    """What the first screen calls a server."""
-    columns = {source.columns["size"] for source in results.logs.sources if "size" in source.columns}
-    units = [unit for word, unit in UNITS.items() if all(re.search(word, name, re.IGNORECASE) for name in columns)]
-    return units[0] if queue.system.traits.sizes and columns and units else "server"
-
-
 def _open(queue: QueuePlan, values: np.ndarray) -> np.ndarray:
     return np.asarray(values[queue.forecast.demand.open > 0])
 
@@ -82,20 +73,20 @@ def _when(queue: QueuePlan) -> str:
     return _peak(queue) or ("throughout" if queue.forecast.demand.open.all() else "whenever it is open")
 
 
-def _servers(queue: QueuePlan, unit: str) -> Fact:
+def _servers(queue: QueuePlan, unit: Unit) -> Fact:
     detail = f"{formats.capital(_when(queue))}."
-    if unit != "server":
-        detail += f" Elsewhere in this plan, a server is one {unit}."
+    if unit.noun != SERVER:
+        detail += " Options and published columns call them “servers”."
     if (at_once := queue.system.traits.at_once) > 1:
         detail += f" Each handles up to {at_once:,} at once."
     if queue.settings.shrinkage:
         staff = formats.span(_open(queue, queue.staffing.staff))
         detail += f" That is {staff} staff, with {queue.settings.shrinkage:.0%} of paid time not serving."
-    return Fact(formats.capital(f"{unit}s"), formats.span(_open(queue, queue.staffing.servers)), detail)
+    return Fact("Servers", formats.span(_open(queue, queue.staffing.servers)), detail)
 
 
-def _hours(queue: QueuePlan, unit: str) -> Fact:
-    detail = f"The log does not show today's {unit}s."
+def _hours(queue: QueuePlan) -> Fact:
+    detail = "The log does not show today's servers."
     if today := _against_today(queue):
         free = ", counting only time free to serve" if queue.estimates.capacity.availability < 1 else ""
         detail = f"{formats.capital(today)}{free}."
@@ -103,7 +94,7 @@ def _hours(queue: QueuePlan, unit: str) -> Fact:
         detail += f" As shifts, {formats.amount(queue.cover.hours)} paid hours."
     if queue.settings.startup:
         detail += " That includes the time that they take to start."
-    return Fact(formats.capital(f"{unit}-hours"), formats.amount(queue.staffing.delivery.hours), detail)
+    return Fact("Server-hours", formats.amount(queue.staffing.delivery.hours), detail)
 
 
 def _service(queue: QueuePlan) -> Fact:
@@ -218,15 +209,15 @@ def _mismatch(queue: QueuePlan) -> str:
 
 
 def for_queue(results: Results, queue: QueuePlan, notices: Sequence[Notice]) -> Answer:
-    trust, unit, warnings = results.trust(queue), _unit(results, queue), texts(notices)
+    trust, warnings = results.trust(queue), texts(notices)
     servers = _open(queue, queue.staffing.servers)
     if not len(servers):
         return Answer("No servers are needed: the queue is closed for the whole period", "", (), warnings)
     basis = {"checked": list(map(formats.capital, _checked(queue))), "assumed": _assumed(queue)}
     reason = "it passed each check below" if trust.label == "checked" else trust.reason
     facts = [
-        _servers(queue, unit),
-        _hours(queue, unit),
+        _servers(queue, Unit.of(results, queue)),
+        _hours(queue),
         _service(queue),
         Fact("How far to trust it", trust.label.capitalize(), f"{formats.capital(reason)}.", TONES[trust.label]),
     ]
@@ -242,12 +233,12 @@ def for_queue(results: Results, queue: QueuePlan, notices: Sequence[Notice]) -> 
                 "The shifts do not cover this plan" if queue.staffing.met.all() else "This plan misses its target"
             )
         return Answer(headline, _sentences(*said, _premises(queue)), facts, others, True, **basis)
-    headline = f"Plan for {counted(servers.max(), unit)} {_when(queue)}"
+    headline = f"Plan for {counted(servers.max(), 'server')} {_when(queue)}"
     if queue.served_by:
         headline = f"Served by those who put {queue.served_by} first"
     elif _peak(queue):
         hours = formats.amount(queue.staffing.delivery.hours)
-        headline = f"Plan for {formats.span(servers)} {unit}s, {hours} {unit}-hours in all"
+        headline = f"Plan for {formats.span(servers)} servers, {hours} server-hours in all"
     return Answer(headline, _sentences(_expectation(queue), _premises(queue)), facts, warnings, False, **basis)
 
 

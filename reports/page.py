@@ -18,6 +18,7 @@ from . import answer, formats, hindsight, operations, outlook, process, timetabl
 from .answer import Answer
 from .table import Table
 from .team import team_section
+from .unit import Unit, noun_of
 
 if TYPE_CHECKING:
     from ..pipeline.check.backtest import Backtest
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 MOST_SECTIONS = 8  # queues that are shown in full
 MOST_LISTED = 2000  # in the overview
+MOST_IN_A_NOTEBOOK = 20
+MOST_NAMED = 20  # of the queues that are new, or gone
 ON_READING = {"reading", "assumed-in-reading", "store"}
 _BEFORE_UNIT = re.compile(r"(?<=\d) (?=(?:[µm]?s|min|h|d)\b)")
 _FLAG = re.compile(r"(?<= )--[a-z][a-z-]{1,24}\b")
@@ -42,6 +45,7 @@ class Section:
     classes: Table | None
     backlog: "Chart | None"
     days: Table | None
+    times_title: str
     times: list[Table]
     staffing: list["Chart | None"]
     shifts: Table | None
@@ -105,7 +109,7 @@ def _section(queue: QueuePlan, id: str, said: Answer, results: Results) -> Secti
             notes.append(f"The {figure.__name__} figure could not be drawn, {report_bug(error, queue.settings.debug)}.")
             return None
 
-    return Section(
+    section = Section(
         name=queue.name,
         id=id,
         answer=said,
@@ -113,6 +117,7 @@ def _section(queue: QueuePlan, id: str, said: Answer, results: Results) -> Secti
         classes=operations.classes(queue),
         backlog=draw(staffing.backlog),
         days=timetable.days(queue),
+        times_title=f"Timetable: the servers for every {formats.duration(results.period.interval)}",
         times=timetable.times(queue),
         staffing=[draw(coverage.roster), draw(coverage.shifts)],
         shifts=timetable.shifts(queue),
@@ -125,6 +130,7 @@ def _section(queue: QueuePlan, id: str, said: Answer, results: Results) -> Secti
         workings=[workings.estimates(queue), workings.candidates(queue)],
         notes=notes,
     )
+    return Unit.of(results, queue).reword(section)
 
 
 def is_one_queue(results: Results) -> bool:
@@ -158,7 +164,12 @@ def _answer(results: Results, notices: list[Notice]) -> Answer:
 
 
 def first_screen(results: Results) -> Answer:
-    return _answer(results, _split(results)[0])
+    return Unit.of(results).reword(_answer(results, _split(results)[0]))
+
+
+def overview(results: Results, queues: list[QueuePlan], links: dict[str, str], most: int) -> Table | None:
+    """A row a queue, where there is more than one."""
+    return None if is_one_queue(results) else Unit.of(results).reword(answer.overview(results, queues, links, most))
 
 
 def by_concern(results: Results, drifted: Container[str] = ()) -> list[QueuePlan]:
@@ -175,8 +186,8 @@ def _links(names: list[str]) -> dict[str, str]:
 
 
 def render(results: Results, run: dict[str, Any]) -> str:
-    notices, of_stations = _split(results)
-    said, queues, is_single = _answer(results, notices), by_concern(results, _drifted(run)), is_one_queue(results)
+    unit, (_, of_stations) = Unit.of(results), _split(results)
+    said, queues, is_single = first_screen(results), by_concern(results, _drifted(run)), is_one_queue(results)
     links = _links([queue.name for queue in queues])
     sections = [
         _section(
@@ -191,33 +202,33 @@ def render(results: Results, run: dict[str, Any]) -> str:
         "plan.html",
         run,
         period=formats.period(results.period),
-        interval=formats.duration(results.period.interval),
         answer=said,
-        overview=None if is_single else answer.overview(results, queues, links, MOST_LISTED),
+        overview=overview(results, queues, links, MOST_LISTED),
         subject=_subject([log.name for log in results.logs.queues], run),
-        station_warnings=texts(of_stations),
+        station_warnings=unit.reword(texts(of_stations)),
         planned=len(queues),
         sections=sections,
-        process=process.section(results.process),
-        groups=operations.groups(results.queues),
+        process=unit.reword(process.section(results.process)),
+        groups=unit.reword(operations.groups(results.queues)),
         team=team_section(results),
-        changes=_changes(run, is_single),
+        changes=_changes(run, is_single, unit),
         set_aside=workings.set_aside(results.logs),
     )
 
 
-def _changes(run: dict[str, Any], is_single: bool) -> list[str]:
+def _changes(run: dict[str, Any], is_single: bool, unit: Unit) -> list[str]:
     """Sentences on what moved since the last run, queues that drifted first."""
     if not (changes := run["changes"]):
         return []
-    said = [
-        f"{label}: {', '.join(names[:20])}{f' and {len(names) - 20:,} more' if len(names) > 20 else ''}."
-        for label, names in (("New queues", changes["new_queues"]), ("No longer planned", changes["gone_queues"]))
-        if names
-    ]
+    said = []
+    for label, names in (("New queues", changes["new_queues"]), ("No longer planned", changes["gone_queues"])):
+        if names:
+            more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
+            said.append(f"{label}: {', '.join(names[:MOST_NAMED])}{more}.")
     drifted = _drifted(run)
     for queue in sorted(changes["queues"], key=lambda queue: queue["queue"] not in drifted):
-        said += queue["sentences"] if is_single else [f"{queue['queue']}: {' '.join(queue['sentences'])}"]
+        sentences = unit.reword(queue["sentences"])
+        said += sentences if is_single else [f"{queue['queue']}: {' '.join(sentences)}"]
     return said
 
 
@@ -229,7 +240,7 @@ def notebook(results: Results) -> str:
         .render(
             period=formats.period(results.period),
             answer=first_screen(results),
-            overview=None if is_one_queue(results) else answer.overview(results, by_concern(results), {}, 20),
+            overview=overview(results, by_concern(results), {}, MOST_IN_A_NOTEBOOK),
             planned=len(results.queues) + len(results.failures),
             tables=[name for name in results.tables if results.tables.rows(name)],
         )
@@ -241,13 +252,15 @@ def render_backtest(backtest: "Backtest", run: dict[str, Any]) -> str:
 
     records, warnings = hindsight.records(backtest), run["warnings"]
     links, is_single = _links([record.name for record in records]), len(records) == 1
+    unit = _backtest_unit(records, run)
+    said = hindsight.answer(records[0], warnings) if is_single else hindsight.for_many(records, warnings)
     sections = [
         {
             "name": record.name,
             "id": links[record.name],
-            "answer": hindsight.answer(record, []),
-            "charts": charts(record),
-            "periods": hindsight.periods(record),
+            "answer": unit.reword(hindsight.answer(record, [])),
+            "charts": unit.reword(charts(record)),
+            "periods": unit.reword(hindsight.periods(record)),
         }
         for record in records[:MOST_SECTIONS]
     ]
@@ -255,7 +268,7 @@ def render_backtest(backtest: "Backtest", run: dict[str, Any]) -> str:
         "backtest.html",
         run,
         period=hindsight.period(backtest),
-        answer=hindsight.answer(records[0], warnings) if is_single else hindsight.for_many(records, warnings),
+        answer=unit.reword(said),
         overview=None if is_single else hindsight.overview(records[:MOST_LISTED], links),
         sections=sections,
         subject=_subject([record.name for record in records], run),
@@ -263,7 +276,13 @@ def render_backtest(backtest: "Backtest", run: dict[str, Any]) -> str:
     )
 
 
-def backtest_figure(backtest: "Backtest") -> bytes:
+def backtest_figure(backtest: "Backtest", run: dict[str, Any]) -> bytes:
     from .figures.backtest import picture
 
-    return picture(hindsight.records(backtest))
+    records = hindsight.records(backtest)
+    return picture(records, _backtest_unit(records, run))
+
+
+def _backtest_unit(records: list[hindsight.Record], run: dict[str, Any]) -> Unit:
+    names = [name for record in records for name in (record.name, record.objective.of_class) if name]
+    return Unit(noun_of([source["columns"] for source in run["inputs"]]), names)

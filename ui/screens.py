@@ -16,9 +16,10 @@ from ..pipeline.queue_plan import QueuePlan
 from ..pipeline.settings import Settings
 from ..pipeline.settings.load import changed
 from ..pipeline.settings.reading import Reading
-from ..reports import answer, calculator, formats, operations, page, process, scenarios, workbook, workings
+from ..reports import calculator, formats, operations, page, process, scenarios, workbook, workings
 from ..reports.figures import comparison, staffing
 from ..reports.scenarios import Scenario
+from ..reports.unit import Unit
 from . import reading
 from .choices import MOST_KEPT, Changes, Choices, Sum
 from .sources import Source
@@ -66,18 +67,18 @@ class Screens:
         results = self._plan(source, choices.options).results
         queues = page.by_concern(results)
         queue = _in_view(queues, choices)
-        said = page.first_screen(results)
+        said, unit = page.first_screen(results), Unit.of(results, queue)
         html = self._html(
             "first_screen.html",
             source,
             period=formats.period(results.period),
             answer=said,
-            network=process.section(results.process) if process.is_network(results.process) else None,
-            overview=None if page.is_one_queue(results) else answer.overview(results, queues, {}, MOST_LISTED),
+            network=unit.reword(process.section(results.process)) if process.is_network(results.process) else None,
+            overview=page.overview(results, queues, {}, MOST_LISTED),
             names=[each.name for each in queues],
             name=queue.name,
-            chart=staffing.servers(queue) or staffing.tradeoff(queue),
-            groups=operations.groups(results.queues),
+            chart=unit.reword(staffing.servers(queue) or staffing.tradeoff(queue)),
+            groups=Unit.of(results).reword(operations.groups(results.queues)),
             classes=operations.classes(queue),
             backlog=staffing.backlog(queue),
         )
@@ -96,8 +97,8 @@ class Screens:
                 refused[number] = str(error)
         is_changed = choices.changes != Changes()
         shown = [base, *([now] if is_changed else []), *(scenario for _, scenario in kept)]
-        verdict = scenarios.verdict(base, now, name) if is_changed else None
-        pair = base.queue(name), now.queue(name)
+        pair, unit = (base.queue(name), now.queue(name)), Unit.of(base.results)
+        verdict = unit.reword(scenarios.verdict(base, now, name)) if is_changed else None
         html = self._html(
             "what_if.html",
             source,
@@ -105,11 +106,11 @@ class Screens:
             names=[each.name for each in queues],
             name=name,
             verdict=verdict,
-            table=scenarios.side_by_side(shown, name),
-            heads=[scenarios.differences(base, scenario, name) for scenario in shown],
+            table=unit.reword(scenarios.side_by_side(shown, name)),
+            heads=[unit.reword(scenarios.differences(base, scenario, name)) for scenario in shown],
             kept={scenario.name: number for number, scenario in kept},
             refused=refused,
-            charts=[figure(*pair, is_changed) for figure in (comparison.servers, comparison.service)],
+            charts=[unit.reword(figure(*pair, is_changed)) for figure in (comparison.servers, comparison.service)],
             grid=scenarios.timetable(*pair, choices.week),
             typed=choices.changes.servers.get(name, {}),
         )

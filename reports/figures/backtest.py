@@ -3,7 +3,6 @@
 from io import BytesIO
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
@@ -12,6 +11,7 @@ from ...pipeline.ingest.clean.batch import ONE_QUEUE
 from .. import formats
 from ..hindsight import METHODS, Record
 from ..palette import BLUE, INK, ORANGE, PALE_GREY
+from ..unit import Unit
 from . import scales
 from .canvas import Canvas, Chart
 
@@ -25,12 +25,10 @@ def _periods(record: Record) -> tuple[np.ndarray, scales.Scale]:
     return np.arange(len(walls), dtype=float), scales.Scale(-0.5, len(walls) - 0.5, ticks)
 
 
-def _service(record: Record, method: str, axes: Axes | None = None) -> tuple[Canvas, str]:
+def _service(record: Record, method: str) -> tuple[Canvas, str]:
     objective, (places, x), own = record.objective, _periods(record), record.periods[method]
     y = scales.measure(objective, *(table[["promised", "replayed"]] for table in record.periods.values()))
-    canvas = Canvas(
-        x, y, formats.capital(f"{record.noun} from"), formats.capital(formats.measure(objective)), axes=axes
-    )
+    canvas = Canvas(x, y, formats.capital(f"{record.noun} from"), formats.capital(formats.measure(objective)))
     promised, replayed = (formats.quoted(objective, own[column].to_numpy()) for column in ("promised", "replayed"))
     canvas.line([x.low, x.high], formats.quoted(objective, objective.limit), ORANGE, "Target", 1.5, dashed=True)
     canvas.line(np.repeat(places, 3), np.column_stack([promised, replayed, places * np.nan]).ravel(), PALE_GREY)
@@ -40,14 +38,10 @@ def _service(record: Record, method: str, axes: Axes | None = None) -> tuple[Can
     return canvas, f"{METHODS[method]}: promised {promise}, gave {outcome}"
 
 
-def _hours(record: Record, axes: Axes | None = None) -> tuple[Canvas, str]:
+def _hours(record: Record) -> tuple[Canvas, str]:
     (places, x), (ours, usual) = _periods(record), (record.periods[method]["server_hours"] for method in METHODS)
     canvas = Canvas(
-        x,
-        scales.numbers(scales.highest(ours, usual)),
-        formats.capital(f"{record.noun} from"),
-        "Server-hours",
-        axes=axes,
+        x, scales.numbers(scales.highest(ours, usual)), formats.capital(f"{record.noun} from"), "Server-hours"
     )
     canvas.blocks(places - 0.36, places - 0.02, 0, ours, BLUE, METHODS["queuecast"])
     canvas.blocks(places + 0.02, places + 0.36, 0, usual, PALE_GREY, METHODS["usual"])
@@ -64,29 +58,29 @@ def _demand(record: Record) -> tuple[Canvas, str]:
     return canvas, "The arrivals that were forecast, and those who came"
 
 
+def _panels(record: Record) -> list[tuple[Canvas, str]]:
+    """Those that the page and the PNG share, with their titles."""
+    return [*(_service(record, method) for method in METHODS), _hours(record)]
+
+
 def charts(record: Record) -> list[Chart]:
-    drawn = *(_service(record, method) for method in METHODS), _hours(record)
     (demand, point), (own, usual) = _demand(record), (record.totals.loc[method, "rmse"] for method in METHODS)
     note = (
         f"An interval's typical error (RMSE) is {formats.number(own)}; the usual recipe's is {formats.number(usual)}."
     )
-    return [*(canvas.chart(title) for canvas, title in drawn), demand.chart(point, note)]
+    return [*(canvas.chart(title) for canvas, title in _panels(record)), demand.chart(point, note)]
 
 
-def picture(records: list[Record]) -> bytes:
+def picture(records: list[Record], unit: Unit) -> bytes:
     """The same charts as a PNG, with a row for each of the first queues."""
     shown, image = records[:MOST_ROWS], BytesIO()
     figure = Figure(figsize=(13, 3.9 * len(shown)), dpi=110, facecolor="white")
     figure.set_layout_engine("none")
     for record, strip in zip(shown, figure.subfigures(len(shown), squeeze=False)[:, 0], strict=True):
         spacing = {"left": 0.06, "right": 0.985, "top": 0.8, "bottom": 0.2, "wspace": 0.25}
-        ours, usual, hours = strip.subplots(1, 3, gridspec_kw=spacing)
-        for canvas, title in (
-            _service(record, "queuecast", ours),
-            _service(record, "usual", usual),
-            _hours(record, hours),
-        ):
-            canvas.dress(title)
+        for axes, (canvas, title) in zip(strip.subplots(1, 3, gridspec_kw=spacing), _panels(record), strict=True):
+            canvas.y_name = unit.reword(canvas.y_name)
+            canvas.draw(axes, unit.reword(title))
         title = "Backtest" if record.name == ONE_QUEUE else f"Backtest: {_printable(record.name)}"
         strip.text(0.012, 0.93, title, color=INK, size=13, weight="bold", parse_math=False, usetex=False)
     figure.savefig(image, format="png", dpi="figure")

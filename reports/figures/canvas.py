@@ -69,12 +69,10 @@ class _Area:
 
 
 class Canvas:
-    """Gathers marks, for a `chart` on a page or to `dress` Matplotlib's axes with. Lines lie over areas."""
+    """Gathers marks, for a `chart` on a page or to `draw` on Matplotlib's axes. Lines lie over areas."""
 
-    def __init__(
-        self, x: Scale, y: Scale, x_name: str = "", y_name: str = "", height: int = 190, axes: "Axes | None" = None
-    ) -> None:
-        self.x, self.y, self.x_name, self.y_name, self.height, self.axes = x, y, x_name, y_name, height, axes
+    def __init__(self, x: Scale, y: Scale, x_name: str = "", y_name: str = "", height: int = 190) -> None:
+        self.x, self.y, self.x_name, self.y_name, self.height = x, y, x_name, y_name, height
         self.keys: list[Key] = []
         self.labels: list[Label] = []
         self._lines: list[_Line] = []
@@ -141,13 +139,11 @@ class Canvas:
         placed = np.clip(SIDE * (points[known] - top_left) / (bottom_right - top_left), -FAR, FAR).round().astype(int)
         return "".join(f"{'M' if start else 'L'}{x} {y}" for start, (x, y) in zip(starts, placed.tolist(), strict=True))
 
-    def dress(self, title: str) -> None:
-        """Have Matplotlib draw the marks and the words on `axes`, for a picture that stands without a page."""
+    def draw(self, axes: "Axes", title: str) -> None:
+        """Have Matplotlib draw the marks and the words, for a picture that stands without a page."""
         from matplotlib.collections import PolyCollection  # slow to import, and a page needs none of it
         from matplotlib.lines import Line2D
 
-        axes = self.axes
-        assert axes is not None
         axes.set(xlim=(self.x.low, self.x.high), ylim=(self.y.low, self.y.high))
         for area in self._areas:
             axes.add_artist(PolyCollection(list(area.polygons), facecolors=area.colour, edgecolors="none"))

@@ -11,6 +11,7 @@ from ...pipeline.results import Results
 from ...pipeline.words import counted
 from .. import formats, page
 from ..files import AS_CSV
+from ..unit import Unit
 from .book import Book, columns_of, write_table
 from .summary import Contents, Summary
 from .timetables import write_timetable
@@ -58,7 +59,7 @@ def render(results: Results, run: dict[str, Any]) -> bytes:
     Summary(book, results, queues, contents).write(page.first_screen(results), run)
     for queue in queues:
         if queue.name in contents.timetables:
-            write_timetable(book, book.sheet(contents.timetables[queue.name]), queue)
+            write_timetable(book, book.sheet(contents.timetables[queue.name]), queue, Unit.of(results, queue))
     for table, columns in contents.tables.items():
         sheet = book.sheet(SHEETS[table])
         write_table(book, sheet, columns)

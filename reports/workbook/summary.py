@@ -14,12 +14,25 @@ from ...pipeline.words import listing
 from .. import formats
 from ..answer import Answer
 from ..palette import BLUE, INK, PALE_GREY, SHADES
+from ..unit import Unit
 from .book import HEAD, LINE, NOTE, POOR, SOFT, WRAPPED, Book, Column, Style, width_of
 
 MOST_NOTICES = 100
 MOST_BARS, MOST_POINTS = 12, 2016  # of the chart
 _SUMMARY = {"Queue": 30, "Servers": 11, "Server-hours": 14, "Arrivals": 12, "Service to expect": 36, "Trust": 15}
 _CHART_ROWS = 15
+_MOST_LABELS = 8  # on the chart's axis of time
+_TALLEST_ROW = 409  # points, Excel's limit
+_FONT: Style = {"color": SOFT, "size": 9}
+# The chart's two axes.
+_AMOUNTS: Style = {
+    "num_font": _FONT,
+    "line": {"none": True},
+    "min": 0,
+    "num_format": "#,##0",
+    "major_gridlines": {"visible": True, "line": {"color": "#e1e6eb"}},
+}
+_NAMES: Style = {"num_font": _FONT | {"rotation": 360}, "line": {"color": PALE_GREY}}
 
 
 @dataclass(frozen=True)
@@ -37,6 +50,7 @@ class Summary:
     def __init__(self, book: Book, results: Results, queues: Sequence[QueuePlan], contents: Contents) -> None:
         self.book, self.results, self.queues, self.contents = book, results, queues, contents
         self.sheet, self.row = book.sheet("Summary"), 0
+        self.unit = Unit.of(results)
 
     def write(self, said: Answer, run: dict[str, Any]) -> None:
         self.sheet.hide_gridlines(2)
@@ -51,11 +65,13 @@ class Summary:
         for fact in said.facts:
             self.book.text(self.sheet, self.row, 0, fact.name, NOTE | WRAPPED)
             self._line(f"{fact.value} – {fact.detail}", POOR if fact.tone == "poor" else {}, first=1)
-        self.row += bool(said.facts)
-        self._list("Before you act", [*(failure.notice.text for failure in self.results.failures), *said.warnings])
-        self._list("This plan is too large for a workbook", self.contents.elsewhere)
+        if said.facts:
+            self.row += 1
+        failures = self.unit.reword([failure.notice.text for failure in self.results.failures])
+        self._list("Before you act", [*failures, *said.warnings])
+        self._list("This plan is too large for a workbook", self.unit.reword(self.contents.elsewhere))
         chart_row, chart = self.row, self._chart(first_queue=self.row + _CHART_ROWS + 1)
-        self.sheet.insert_chart(chart_row, 0, chart, {"description": "The plan's servers"})
+        self.sheet.insert_chart(chart_row, 0, chart, {"description": self.unit.reword("The plan's servers")})
         self.row += _CHART_ROWS
         self._queues()
         self._list("What was checked", said.checked, {"bold": True})
@@ -69,7 +85,7 @@ class Summary:
         size = style.get("font_size", 11) / 11
         self.sheet.merge_range(self.row, first, self.row, len(_SUMMARY) - 1, "", self.book.format(style))
         self.book.text(self.sheet, self.row, first, text, style)
-        self.sheet.set_row(self.row, min(LINE * size * _lines(text, sum(widths) / size) + 3, 409))
+        self.sheet.set_row(self.row, min(LINE * size * _lines(text, sum(widths) / size) + 3, _TALLEST_ROW))
         self.row += 1
 
     def _list(self, title: str, sentences: Sequence[str], heading: Style = POOR) -> None:
@@ -88,7 +104,7 @@ class Summary:
         hours = book.format(top | {"num_format": "#,##0.0"})  # a spreadsheet rounds a half up, and the headline may not
         for column, name in enumerate(_SUMMARY):
             side: Style = {"align": "right"} if 1 <= column <= 3 else {"align": "left", "indent": int(column > 0)}
-            book.text(sheet, self.row, column, name, HEAD | side)
+            book.text(sheet, self.row, column, self.unit.reword(name), HEAD | side)
         for row, queue in enumerate(self.queues, self.row + 1):
             delivery, demand = queue.staffing.delivery, queue.forecast.demand
             trust, style = self.results.trust(queue).label, top | WRAPPED
@@ -110,47 +126,52 @@ class Summary:
         self.row += len(self.queues) + 2
 
     def _chart(self, first_queue: int) -> Any:
-        """One queue's servers through the period, from the Staffing sheet; else each queue's hours, from this one."""
-        columns = [column.name for column in self.contents.tables["staffing"]]
-        rows, font = len(self.contents.tables["staffing"][0].values), {"color": SOFT, "size": 9}
-        amounts = {"num_font": font, "line": {"none": True}, "min": 0, "num_format": "#,##0"}
-        amounts["major_gridlines"] = {"visible": True, "line": {"color": "#e1e6eb"}}
-        names = {"num_font": font | {"rotation": 360}, "line": {"color": PALE_GREY}}
-        if len(self.queues) == 1 and rows:
-            shown, a_day = min(rows, MOST_POINTS), round(DAY / self.results.period.interval)
-
-            def cells(name: str) -> list[Any]:
-                return ["Staffing", 1, columns.index(name), shown, columns.index(name)]
-
-            chart, load = (self.book.workbook.add_chart({"type": kind}) for kind in ("column", "line"))
-            times = {"categories": cells("interval_start")}
-            bars = {"name": "Servers", "values": cells("servers"), "fill": {"color": SHADES[2]}, "gap": 0}
-            chart.add_series(times | bars)
-            line = {"name": "Kept busy", "values": cells("offered_load"), "line": {"color": INK, "width": 1}}
-            load.add_series(times | line)
-            chart.combine(load)
-            step = a_day * math.ceil(shown / a_day / 8) if shown > 2 * a_day else math.ceil(shown / 8)
-            form = "ddd d, hh:mm" if shown > 2 * a_day else "hh:mm"
-            chart.set_x_axis(
-                names | {"text_axis": True, "num_format": form, "interval_unit": step, "interval_tick": step}
-            )
-            chart.set_y_axis(amounts | {"num_format": "General"})
-            chart.set_legend({"position": "bottom", "font": font})
-            title = "Servers needed" + (", at the start of the period" if shown < rows else "")
+        """`first_queue` is the row at which this sheet's list of queues will start."""
+        if len(self.queues) == 1 and self.contents.tables["staffing"][0].values:
+            chart, title = self._servers_chart()
         else:
-            last = first_queue + min(len(self.queues), MOST_BARS) - 1
-            chart = self.book.workbook.add_chart({"type": "bar"})
-            bars = {"name": "Server-hours", "fill": {"color": BLUE}, "gap": 60}
-            bars["categories"], bars["values"] = (["Summary", first_queue, at, last, at] for at in (0, 2))
-            chart.add_series(bars)
-            chart.set_x_axis(amounts)
-            chart.set_y_axis(names | {"reverse": True, "interval_unit": 1})
-            chart.set_legend({"none": True})
-            title = "Server-hours" + (f" of the first {MOST_BARS} queues" if len(self.queues) > MOST_BARS else "")
-        chart.set_title({"name": title, "name_font": {"color": INK, "size": 11}})
+            chart, title = self._hours_chart(first_queue)
+        chart.set_title({"name": self.unit.reword(title), "name_font": {"color": INK, "size": 11}})
         chart.set_chartarea({"border": {"none": True}})
         chart.set_size({"width": 7 * sum(_SUMMARY.values()), "height": 20 * _CHART_ROWS - 12})
         return chart
+
+    def _servers_chart(self) -> tuple[Any, str]:
+        """One queue's servers through the period, from the Staffing sheet."""
+        columns = [column.name for column in self.contents.tables["staffing"]]
+        rows = len(self.contents.tables["staffing"][0].values)
+        shown, a_day = min(rows, MOST_POINTS), round(DAY / self.results.period.interval)
+
+        def cells(name: str) -> list[Any]:
+            return ["Staffing", 1, columns.index(name), shown, columns.index(name)]
+
+        chart, load = (self.book.workbook.add_chart({"type": kind}) for kind in ("column", "line"))
+        times = {"categories": cells("interval_start")}
+        bars = {"name": self.unit.reword("Servers"), "values": cells("servers"), "fill": {"color": SHADES[2]}, "gap": 0}
+        chart.add_series(times | bars)
+        line = {"name": "Kept busy", "values": cells("offered_load"), "line": {"color": INK, "width": 1}}
+        load.add_series(times | line)
+        chart.combine(load)
+        if shown > 2 * a_day:
+            step, form = a_day * math.ceil(shown / a_day / _MOST_LABELS), "ddd d, hh:mm"
+        else:
+            step, form = math.ceil(shown / _MOST_LABELS), "hh:mm"
+        chart.set_x_axis(_NAMES | {"text_axis": True, "num_format": form, "interval_unit": step, "interval_tick": step})
+        chart.set_y_axis(_AMOUNTS | {"num_format": "General"})
+        chart.set_legend({"position": "bottom", "font": _FONT})
+        return chart, "Servers needed" + (", at the start of the period" if shown < rows else "")
+
+    def _hours_chart(self, first_queue: int) -> tuple[Any, str]:
+        """Each queue's hours, from this sheet."""
+        last = first_queue + min(len(self.queues), MOST_BARS) - 1
+        chart = self.book.workbook.add_chart({"type": "bar"})
+        bars: Style = {"name": self.unit.reword("Server-hours"), "fill": {"color": BLUE}, "gap": 60}
+        bars["categories"], bars["values"] = (["Summary", first_queue, at, last, at] for at in (0, 2))
+        chart.add_series(bars)
+        chart.set_x_axis(_AMOUNTS)
+        chart.set_y_axis(_NAMES | {"reverse": True, "interval_unit": 1})
+        chart.set_legend({"none": True})
+        return chart, "Server-hours" + (f" of the first {MOST_BARS} queues" if len(self.queues) > MOST_BARS else "")
 
 
 def _lines(text: str, width: float) -> int:

@@ -11,13 +11,14 @@ from ...pipeline.queue_plan import QueuePlan
 from .. import formats
 from ..palette import PALE_BLUE, PALE_GREY, SHADES
 from ..scenarios import staffing_of
+from ..unit import Unit
 from ..week import CLOSED, Week
 from .book import EPOCH, HEAD, NOTE, Book, Style
 
 MISSED: Style = {"font_color": "#8a1c00", "bold": True, "underline": True}  # orange is faint on blue
 
 
-def write_timetable(book: Book, sheet: Any, queue: QueuePlan) -> None:
+def write_timetable(book: Book, sheet: Any, queue: QueuePlan, unit: Unit) -> None:
     """Days across and times down. `--roster` finds it by "Queue" in A1 and "Time" in A4, and reads the first block."""
     demand, staffing, head = queue.forecast.demand, queue.staffing, 3
     week = Week.paid(staffing.delivery)
@@ -28,9 +29,8 @@ def write_timetable(book: Book, sheet: Any, queue: QueuePlan) -> None:
     book.text(sheet, 0, 0, "Queue", NOTE | {"valign": "vcenter"})
     book.text(sheet, 0, 1, queue.name, {"bold": True, "font_size": 14})
     missed = "" if staffing.met.all() and not queue.roster else " A dark red number misses the target."
-    book.text(
-        sheet, 1, 1, f"Servers for every {formats.duration(demand.grid.interval)}. Blank is closed.{missed}", NOTE
-    )
+    legend = f"Servers for every {formats.duration(demand.grid.interval)}. Blank is closed.{missed}"
+    book.text(sheet, 1, 1, unit.reword(legend), NOTE)
     book.text(sheet, 2, 1, "Change them, save, and give this file as --roster to see what they would deliver.", NOTE)
 
     blocks = [("Time", "Server-hours", "", staffing.servers, staffing)]
@@ -43,9 +43,9 @@ def write_timetable(book: Book, sheet: Any, queue: QueuePlan) -> None:
     for number, (corner, total, note, counts, own) in enumerate(blocks):
         top = head + number * (times + 4)
         if note:
-            book.text(sheet, top - 1, 1, note, NOTE)
+            book.text(sheet, top - 1, 1, unit.reword(note), NOTE)
         _block(book, sheet, top, corner, week, week.of(counts), week.of(~own.met) > 0)
-        _hours(book, sheet, top + times + 1, total, week, counts, own.delivery.paid)
+        _hours(book, sheet, top + times + 1, unit.reword(total), week, counts, own.delivery.paid)
     sheet.freeze_panes(head + 1, 1)
     sheet.repeat_columns(0)
     if len(blocks) == 1:

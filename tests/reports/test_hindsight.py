@@ -20,7 +20,7 @@ def test_the_page_sets_promise_against_replay_for_both_methods(backtest, read):
 
 
 def test_the_figure_has_a_dot_for_each_period_and_method(backtest):
-    image = imread(BytesIO(page.backtest_figure(backtest.backtest)))[..., :3]
+    image = imread(BytesIO(page.backtest_figure(backtest.backtest, backtest.run)))[..., :3]
     ink = np.abs(image - to_rgb(palette.INK)).max(axis=2) < 0.01
     _, dots = ndimage.label(ndimage.binary_erosion(ink, iterations=4))  # which wears away lines and letters
     assert dots == 2 * (3 + 1)  # and one in each legend
@@ -32,6 +32,6 @@ def test_names_stay_text_in_the_page_and_the_figure(hostile_log, hostile_names, 
     tree = read(page.render_backtest(found.backtest, found.run))
     assert {link.text for link in tree.all("a")} == set(hostile_names[:3])
     assert not tree.all("script")
-    assert page.backtest_figure(found.backtest).startswith(b"\x89PNG")
+    assert page.backtest_figure(found.backtest, found.run).startswith(b"\x89PNG")
     assert not [warning for warning in recwarn if "font" in str(warning.message)]
     assert "font" not in caplog.text

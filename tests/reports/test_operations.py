@@ -1,5 +1,6 @@
 """What the report and the workbook say of fleets, tickets, cores and classes."""
 
+import re
 from io import BytesIO
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 import queuecast as qc
 from queuecast.reports import page, workbook
+from queuecast.reports.unit import Unit
 
 DATA = Path(qc.__file__).parent / "data"
 
@@ -33,11 +35,27 @@ def test_each_day_counts_the_tickets_that_come_while_it_is_closed(read):
 
 
 @pytest.mark.parametrize(("column", "unit"), [("cores", "core"), ("gpus", "GPU"), ("width", "server")])
-def test_the_first_screen_counts_what_the_jobs_hold(column, unit):
+def test_the_report_counts_what_the_jobs_hold(column, unit, read):
     jobs = pd.read_csv(DATA / "jobs.csv.gz", nrows=1000).rename(columns={"cores": column})
     plan = qc.plan(jobs, targets="80% in 30min", horizon="1d", columns={"size": column}, backfill="none")
     said = page.first_screen(plan.results)
     assert [fact.name.lower() for fact in said.facts[:2]] == [f"{unit}s".lower(), f"{unit}-hours".lower()]
+
+    report = read(plan).text
+    assert f"One more {unit} gives" in report and f"{unit}s on average" in report
+    assert "servers" in plan.staffing
+    if unit != "server":
+        book = openpyxl.load_workbook(BytesIO(workbook.render(plan.results, plan.run)))
+        cells = [str(cell) for name in ("Summary", "Timetable") for row in book[name].values for cell in row]
+        for text in (report, " ".join(cells)):
+            assert re.findall(r"(?i)\S*server\S*", text) == ["“servers”."]
+
+
+def test_the_unit_leaves_options_columns_and_the_users_names_alone():
+    unit = Unit("GPU", ["web servers"])
+    assert unit.reword("web servers: 3 servers, 9 server-hours. Servers") == "web servers: 3 GPUs, 9 GPU-hours. GPUs"
+    kept = "--max-servers, --server-cost, server_cost, staffing.servers, --column server=NAME, 'my server', observers"
+    assert unit.reword(kept) == kept
 
 
 def test_a_plan_of_several_queues_says_what_it_was_told(desk_log):
