@@ -9,6 +9,7 @@ import typer
 from ..errors import InputError
 from ..pipeline.settings.load import load
 from ..pipeline.settings.secrets import conceal
+from ..reports.text import one_line
 from . import terminal
 
 if TYPE_CHECKING:
@@ -45,4 +46,4 @@ def forget(
 def _line(entry: "Entry") -> str:
     first, last = entry.span
     days = [f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d}" for time in (first, last) if first <= last]
-    return f"{entry.label}  {entry.rows:>10,} rows  {' to '.join(days):<24}  {entry.name}".replace("\n", "\\n")
+    return one_line(f"{entry.label}  {entry.rows:>10,} rows  {' to '.join(days):<24}  {entry.name}")

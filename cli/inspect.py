@@ -9,6 +9,7 @@ import typer
 from ..errors import InputError
 from ..models.units import format_duration
 from ..pipeline.settings import Settings
+from ..reports.text import one_line
 from . import terminal
 from .options import READING, with_options
 
@@ -36,7 +37,7 @@ def inspect(
         print(json.dumps(found, indent=2))
     else:
         for line in [*_sources(found["sources"]), *_counts(found), *_queues(found["queues"])]:
-            terminal.say(line.replace("\n", "\\n"))
+            terminal.say(one_line(line))
         for notice in found["notices"]:
             terminal.note(f"{'Unsure' if notice['code'] == 'unsure-reading' else 'Warning'}: {notice['text']}")
     if write_config:

@@ -41,6 +41,7 @@ PANELS: dict[str, type[Options]] = {
 _PANEL = {key: panel for panel, group in PANELS.items() for key in group.model_fields if key != "logs"}
 FLAGS = {key: panel for panel in PANELS for key in _PANEL if _PANEL[key] == panel}
 READING = (*Reading.model_fields, *Sources.model_fields)
+OF_BACKTESTS = {"periods", "lookback"}
 # With --config, the ten that most people need.
 MOST_USED = ("targets", "interval", "horizon", "shrinkage", "scale", "service", "timezone", "columns", "out")
 

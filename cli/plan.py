@@ -14,14 +14,13 @@ from ..pipeline.settings.running import NO_LOG, Publishing, Running
 from ..pipeline.settings.secrets import conceal
 from ..reports.destination import destination
 from . import terminal
-from .options import FLAGS, MOST_USED, with_options
+from .options import FLAGS, MOST_USED, OF_BACKTESTS, with_options
 
-_OF_BACKTESTS = {"periods", "lookback"}
 _OF_FLOWS = Running.model_fields.keys() - Publishing.model_fields.keys()
 _INCOMPLETE = 3
 
 
-@with_options(FLAGS.keys() - _OF_BACKTESTS, MOST_USED)
+@with_options(FLAGS.keys() - OF_BACKTESTS, MOST_USED)
 def plan(settings: Settings) -> None:
     """Turn logs into a published staffing plan, at once and with no server."""
     from ..api import Runner
@@ -39,7 +38,7 @@ def plan(settings: Settings) -> None:
     _conclude(made.run, settings)
 
 
-@with_options(FLAGS.keys() - _OF_BACKTESTS, (*MOST_USED, "notify"))
+@with_options(FLAGS.keys() - OF_BACKTESTS, (*MOST_USED, "notify"))
 def run(settings: Settings, config: Path | None, overrides: dict[str, Any]) -> None:
     """Plan as a recorded Prefect flow run, which keeps a store and reads only what is new."""
     _check_webhooks(settings)
@@ -58,7 +57,7 @@ def demo(out: Annotated[str, typer.Option(metavar="PATH", help="The folder to pu
     _conclude(published, settings)
 
 
-@with_options(FLAGS.keys() - _OF_BACKTESTS, (*MOST_USED, "notify"))
+@with_options(FLAGS.keys() - OF_BACKTESTS, (*MOST_USED, "notify"))
 def serve(
     settings: Settings,
     config: Path | None,

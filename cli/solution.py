@@ -11,6 +11,7 @@ from ..models.queues.queue import Queue, measure_rows
 from ..models.queues.simulated import SimulatedQueue
 from ..models.targets import Target
 from ..models.units import format_duration, format_number, format_share, parse_rate
+from ..reports.text import one_line
 from . import terminal
 
 _UNIT = re.compile(r"\d\s*(?:/|per\b|:|(?![eE][+-]?\d)[a-zA-Zµμ])")
@@ -105,10 +106,30 @@ def show(formulas: Solution, simulated: Solution | None, units: Units) -> None:
         columns.append(("simulated", simulated.column(units)))
     labels = dict.fromkeys(label for _, column in columns for label in column)
     rows = [(label, *(column.get(label, "") for _, column in columns)) for label in labels]
-    print_table([("", *(name for name, _ in columns)), *rows] if len(columns) > 1 else rows)
+    _print_table([("", *(name for name, _ in columns)), *rows] if len(columns) > 1 else rows)
 
 
-def print_table(rows: Sequence[Sequence[str]]) -> None:
+def show_network(summary: dict[str, Any], units: Units) -> None:
+    """The measures of the whole network, and then a row a station."""
+    writers: dict[str, Callable[[Any], str]] = {"name": one_line, "throughput": units.rate}
+    writers |= dict.fromkeys(("mean_wait", "mean_sojourn"), units.duration)
+    writers |= dict.fromkeys(("utilization", "p_wait", "p_block", "blocked", "starved"), format_share)
+    labels = {"name": "station", "p_wait": "had to wait", "p_block": "turned away"}
+
+    def cells(row: dict[str, Any]) -> dict[str, str]:
+        return {
+            labels.get(key, key.replace("_", " ")): writers.get(key, format_number)(value) for key, value in row.items()
+        }
+
+    whole = cells({key: value for key, value in summary.items() if key not in ("kind", "exact", "stations")})
+    stations = [cells(station) for station in summary["stations"]]
+    terminal.say(f"{summary['kind']}: {'exact' if summary['exact'] else 'approximate'}")
+    _print_table(list(whole.items()))
+    terminal.say()
+    _print_table([list(stations[0]), *(list(station.values()) for station in stations)])
+
+
+def _print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         terminal.say("  " + "  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True)).rstrip())

@@ -4,7 +4,7 @@ import math
 import re
 import tomllib
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from ..models.units import format_number, format_share, parse_duration, parse_share
+from ..models.units import parse_duration, parse_share
 from . import terminal
 
 LARGEST_FILE = 5_000_000
@@ -78,26 +78,16 @@ def solve(
     timed: dict[str, Any] = {name: _by_class(name, texts) for name, texts in by_class.items()}
     timed |= {"interarrival": interarrival, "patience": patience, "retrial": retrial}
     lists = {"join_probability": join_probability, "batch": batch}
-    given: dict[str, Any] = timed | {"servers": servers, "waiting_room": waiting_room, "dispatch": dispatch}
-    given |= {"discipline": discipline}
-    given |= {"bulk": bulk, "bulk_rule": bulk_rule} | {name: _shares(name, text) for name, text in lists.items()}
+    given: dict[str, Any] = timed | {name: _shares(name, text) for name, text in lists.items()}
+    given |= {"servers": servers, "waiting_room": waiting_room, "bulk": bulk, "bulk_rule": bulk_rule}
+    given |= {"dispatch": dispatch, "discipline": discipline}
     given = {name: value for name, value in given.items() if value is not None}
     if notation.lower().endswith(".toml"):
-        asked = (
-            target,
-            within,
-            server_cost,
-            wait_cost,
-            loss_cost,
-            shrinkage,
-            fractional,
-            highest_rate,
-            simulate,
-            customers,
-        )
-        if given or any(asked):
+        questions = (target, within, shrinkage, fractional, highest_rate, simulate, customers)
+        if given or any(questions) or any((server_cost, wait_cost, loss_cost)):
             raise InputError(f"{notation} describes the whole network, so it takes no option but --json")
-        return _network(Path(notation), as_json)
+        _network(Path(notation), as_json)
+        return
 
     from ..models.design import answer, class_names, fractional_servers
     from ..models.sizing import read_targets, with_shrinkage
@@ -139,7 +129,6 @@ def solve(
     else:
         show(formulas, simulated, units)
     terminal.warn((simulated or formulas).queue.warnings)
-    return None
 
 
 @contextmanager
@@ -153,9 +142,11 @@ def _own_warnings() -> Iterator[None]:
 
 def _by_class(name: str, texts: list[str] | None) -> str | dict[str, str] | None:
     """One value, or those written as CLASS=VALUE. As with any option, the last of several plain values holds."""
-    pairs = [found for text in texts or () if (found := re.fullmatch(r"\s*([^=()]+?)\s*=(.+)", text))]
-    if not texts or not pairs:
-        return texts[-1] if texts else None
+    if not texts:
+        return None
+    pairs = [found for text in texts if (found := re.fullmatch(r"\s*([^=()]+?)\s*=(.+)", text))]
+    if not pairs:
+        return texts[-1]
     values = {pair[1]: pair[2] for pair in pairs}
     if len(values) < len(texts):
         raise InputError(f"--{name.replace('_', '-')}: give each class once, as CLASS=VALUE, or one value for all")
@@ -171,7 +162,7 @@ def _shares(name: str, text: str | None) -> list[float] | None:
 
 def _network(path: Path, as_json: bool) -> None:
     from ..models.networks.from_toml import NamedNetwork
-    from .solution import Units, print_json, print_table
+    from .solution import Units, print_json, show_network
 
     try:
         with path.open("rb") as file:
@@ -190,24 +181,8 @@ def _network(path: Path, as_json: bool) -> None:
         raise InputError(f"{path}: {error}") from None
     terminal.warn(network.warnings)
     if as_json:
-        return print_json(summary | {"warnings": network.warnings})
-
-    timed = ("arrival_rate", "service", "service_rate")
-    units = Units("; ".join(str(part.get(key, "")) for part in (table, *table["station"]) for key in timed))
-    writers: dict[str, Callable[[Any], str]] = {
-        "name": lambda name: name.replace("\n", "\\n"),
-        "throughput": units.rate,
-    }
-    writers |= dict.fromkeys(("mean_wait", "mean_sojourn"), units.duration)
-    writers |= dict.fromkeys(("utilization", "p_wait", "p_block", "blocked", "starved"), format_share)
-    labels = {"name": "station", "p_wait": "had to wait", "p_block": "turned away"}
-
-    def cells(row: dict[str, Any]) -> list[tuple[str, str]]:
-        return [(labels.get(k, k.replace("_", " ")), writers.get(k, format_number)(v)) for k, v in row.items()]
-
-    stations = [cells(station) for station in summary.pop("stations")]
-    terminal.say(f"{summary.pop('kind')}: {'exact' if summary.pop('exact') else 'approximate'}")
-    print_table(cells(summary))
-    terminal.say()
-    print_table([tuple(label for label, _ in stations[0]), *(tuple(text for _, text in row) for row in stations)])
-    return None
+        print_json(summary | {"warnings": network.warnings})
+    else:
+        timed = ("arrival_rate", "service", "service_rate")
+        texts = [str(part.get(key, "")) for part in (table, *table["station"]) for key in timed]
+        show_network(summary, Units("; ".join(texts)))

@@ -7,10 +7,10 @@ import typer
 from ..pipeline.settings import Settings
 from ..pipeline.settings.running import Running
 from . import terminal
-from .options import FLAGS, with_options
+from .options import FLAGS, OF_BACKTESTS, with_options
 
 
-@with_options(FLAGS.keys() - Running.model_fields.keys() - {"periods", "lookback"})
+@with_options(FLAGS.keys() - Running.model_fields.keys() - OF_BACKTESTS)
 def ui(
     settings: Settings,
     port: Annotated[
