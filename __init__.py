@@ -101,7 +101,7 @@ __all__ = [
     "solve",
     "uniform",
     "weibull",
-]  # fmt: skip
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -115,8 +115,9 @@ def open_log(
     expected = np.multiply(rates, step / 3600 / group)
     entries = generate_arrivals(edges, expected, named("gaps", gaps) if gaps else None, rng)
     entries = np.repeat(entries, group)
-    shares = np.eye(len(stations))[0]
-    return _log(stations, _routes(stations, entries, rng.choice(len(stations), len(entries), p=shares), rng), rounding)
+    # Always the first station. It is drawn all the same, since a seed's log depends on every draw.
+    firsts = rng.choice(len(stations), len(entries), p=np.eye(len(stations))[0])
+    return _log(stations, _routes(stations, entries, firsts, rng), rounding)
 
 
 def closed_log(
@@ -138,11 +139,7 @@ def closed_log(
     pandas.DataFrame
         A row a step: `case_id`, `activity`, `resource`, `arrival`, `start` and `end`.
     """
-    rng, population, steps = (
-        generator(seed),
-        whole("population", population, 1),
-        whole("steps", steps, 1),
-    )
+    rng, population, steps = generator(seed), whole("population", population, 1), whole("steps", steps, 1)
     routes = _routes(stations, np.zeros(population), np.zeros(population, np.int64), rng, steps // population)
     log = _log(stations, routes, rounding)
     return log[log["arrival"] <= log.groupby("case_id")["arrival"].max().min()].reset_index(drop=True)
@@ -165,10 +162,9 @@ def repair_shop(machines: int, menders: int, uptime: str, repair: str, repairs: 
     pandas.DataFrame
         A row a step: `case_id`, `activity`, `resource`, `arrival`, `start` and `end`.
     """
-    machines, menders = (
-        whole("machines", machines, 1),
-        menders if menders == np.inf else whole("menders", menders, 1),
-    )
+    machines = whole("machines", machines, 1)
+    if menders != np.inf:
+        menders = whole("menders", menders, 1)
     named("uptime", uptime)
     named("repair", repair)
     stations = {"running": Station(np.inf, uptime, {"repair": 1}), "repair": Station(menders, repair, {"running": 1})}

@@ -20,6 +20,8 @@ from .unit import SERVER, Unit
 
 TONES: dict[Label, Tone] = {"checked": "good", "partly checked": "fair", "not checked": "fair", "rough guide": "poor"}
 OF_THE_MODEL = ("model-mismatch", "few-arrivals")
+# Shown beside the targets where plans are compared. Their limits mean nothing.
+USUAL_MEASURES = tuple(Target(name, 1) for name in ("mean_wait", "p_abandon", "p_block", "utilization"))
 
 
 @dataclass(frozen=True)
@@ -126,12 +128,9 @@ def _expectation(queue: QueuePlan) -> str:
         formats.service(target, delivery.overall(target))
         for target in dict.fromkeys([*queue.system.objectives, *queue.system.targets])
     )
-    before = (
-        ""
-        if math.isnan(today)
-        else f", against {formats.reading(objective, today, delivery.overall(objective))} in the log"
-    )
-    said = [f"Expect {first}{before}{f', with {listing(others)}' if others else ''}."]
+    if not math.isnan(today):
+        first += f", against {formats.reading(objective, today, delivery.overall(objective))} in the log"
+    said = [f"Expect {first}, with {listing(others)}." if others else f"Expect {first}."]
     was, now = queue.selection.observed_wait.value, delivery.totals()["mean_wait_seconds"]
     if was > 0 and objective.measure != "mean_wait":
         said.append(f"The mean wait goes from {formats.duration(was, now)} to {formats.duration(now)}.")
@@ -160,7 +159,7 @@ def _premises(queue: QueuePlan) -> str:
 
 
 def _checked(queue: QueuePlan) -> list[str]:
-    return [check.clause if check.passed else f"not passed: {check.clause}" for check in queue.checks]
+    return [formats.capital(check.clause) if check.passed else f"Not passed: {check.clause}" for check in queue.checks]
 
 
 def _assumed(queue: QueuePlan) -> list[str]:
@@ -189,10 +188,8 @@ def tested(selection: Selection) -> tuple[Target, list[float]]:
     if selection.observed_blocking > 0 and not selection.observed_wait.value > 0:
         predicted = [one.predicted_blocking for one in selection.candidates]
         return Target("p_block", 1), [selection.observed_blocking, *predicted]
-    return Target("mean_wait", 1), [
-        selection.observed_wait.value,
-        *(one.predicted_wait for one in selection.candidates),
-    ]
+    predicted = [one.predicted_wait for one in selection.candidates]
+    return Target("mean_wait", 1), [selection.observed_wait.value, *predicted]
 
 
 def _mismatch(queue: QueuePlan) -> str:
@@ -213,7 +210,7 @@ def for_queue(results: Results, queue: QueuePlan, notices: Sequence[Notice]) -> 
     servers = _open(queue, queue.staffing.servers)
     if not len(servers):
         return Answer("No servers are needed: the queue is closed for the whole period", "", (), warnings)
-    basis = {"checked": list(map(formats.capital, _checked(queue))), "assumed": _assumed(queue)}
+    checked, assumed = _checked(queue), _assumed(queue)
     reason = "it passed each check below" if trust.label == "checked" else trust.reason
     facts = [
         _servers(queue, Unit.of(results, queue)),
@@ -232,14 +229,16 @@ def for_queue(results: Results, queue: QueuePlan, notices: Sequence[Notice]) -> 
             headline = (
                 "The shifts do not cover this plan" if queue.staffing.met.all() else "This plan misses its target"
             )
-        return Answer(headline, _sentences(*said, _premises(queue)), facts, others, True, **basis)
+        lead = _sentences(*said, _premises(queue))
+        return Answer(headline, lead, facts, others, doubtful=True, checked=checked, assumed=assumed)
     headline = f"Plan for {counted(servers.max(), 'server')} {_when(queue)}"
     if queue.served_by:
         headline = f"Served by those who put {queue.served_by} first"
     elif _peak(queue):
         hours = formats.amount(queue.staffing.delivery.hours)
         headline = f"Plan for {formats.span(servers)} servers, {hours} server-hours in all"
-    return Answer(headline, _sentences(_expectation(queue), _premises(queue)), facts, warnings, False, **basis)
+    lead = _sentences(_expectation(queue), _premises(queue))
+    return Answer(headline, lead, facts, warnings, checked=checked, assumed=assumed)
 
 
 def _rosters(queues: Sequence[QueuePlan]) -> str:

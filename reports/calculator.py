@@ -16,7 +16,7 @@ from ..models.sizing import read_targets, with_shrinkage
 from ..models.targets import Target
 from ..pipeline.words import counted, listing
 from . import formats
-from .answer import Answer, Fact
+from .answer import USUAL_MEASURES, Answer, Fact
 from .figures import comparison
 from .figures.canvas import Chart
 from .table import Cell, Table, columns
@@ -57,10 +57,8 @@ def calculate(
     def reading(target: Target, queue: Queue) -> str:
         return formats.reading(target, float(target.value(queue)))
 
-    others = [Target(name, 1) for name in ("mean_wait", "p_abandon", "p_block", "utilization")]
-    measures = {
-        formats.measure(target): target for target in [*goals, *others] if target in goals or target.value(best)
-    }
+    others = [target for target in USUAL_MEASURES if target.value(best)]
+    measures = {formats.measure(target): target for target in [*goals, *others]}
     staff = int(with_shrinkage(count, shrinkage))
     facts = [
         Fact("Servers", f"{count:,}", f"For a load of {formats.number(load)} erlangs."),

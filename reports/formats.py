@@ -65,6 +65,11 @@ def compared(now: float, before: float) -> str:
     return f"{abs(ratio - 1):.0%} {'more' if ratio > 1 else 'fewer'} than"
 
 
+def nearness(gap: float) -> str:
+    """How a cost stands to the optimum, given the solver's relative gap."""
+    return "the least possible" if gap < 1e-6 else f"within {max(gap, 0.001):.1%} of the least possible"
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -90,7 +95,10 @@ def day(wall: float, form: str = "%a # %b") -> str:
 
 
 def clock(wall: float, *, end: bool = False) -> str:
-    seconds = round(wall) % DAY or DAY * end
+    """At the `end` of a stretch, midnight is 24:00."""
+    seconds = round(wall) % DAY
+    if end and seconds == 0:
+        seconds = DAY
     return f"{seconds // HOUR:02}:{seconds % HOUR // 60:02}" + (f":{seconds % 60:02}" if seconds % 60 else "")
 
 

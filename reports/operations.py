@@ -58,8 +58,5 @@ def groups(queues: Sequence[QueuePlan]) -> Table | None:
                 ]
             )
     note = "Each is counted once, under the queue that it serves first. groups.parquet has each interval."
-    return (
-        Table("Groups of servers", ("Group", "Serves", "Servers", "Server-hours"), rows, note, "overview")
-        if rows
-        else None
-    )
+    head = ("Group", "Serves", "Servers", "Server-hours")
+    return Table("Groups of servers", head, rows, note, "overview") if rows else None

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from .figures.canvas import Chart
     from .figures.network import Flow
 
+MOST_POPULATIONS = 4  # queues whose curves are drawn
+MOST_WHAT_IFS = 30
 _TONES: dict[str, Tone] = {"holds": "good", "strained": "fair", "fails": "poor"}
 _QUESTIONS = {"today": "Today", "target": "For the target", "spread": "Best spread"}
 
@@ -83,11 +85,11 @@ def answer(plan: ProcessPlan, notices: Sequence[Notice]) -> Answer:
 def _recommendation(allocation: pd.DataFrame) -> str:
     question = next(question for question in ("target", "spread", "today") if question in set(allocation["question"]))
     own = allocation[allocation["question"] == question]
-    count, time = own["servers"].sum(), formats.duration(own["end_to_end_seconds"].iloc[0])
-    if time == "unbounded":
+    count, time = own["servers"].sum(), own["end_to_end_seconds"].iloc[0]
+    if time == float("inf"):
         return f"Today's {count:,} servers cannot keep up"
     verb = "Plan for" if own["change"].fillna(0).any() else "Keep today's"
-    return f"{verb} {count:,} servers: {time} from end to end"
+    return f"{verb} {count:,} servers: {formats.duration(time)} from end to end"
 
 
 def section(plan: ProcessPlan | None) -> Section | None:
@@ -98,7 +100,7 @@ def section(plan: ProcessPlan | None) -> Section | None:
     tables, summary, has_stations = plan.tables, plan.tables["process"].iloc[0], is_network(plan)
     stations, curves = tables["stations"], tables["population"]
     now = 0 if pd.isna(summary["population"]) else summary["population"]
-    groups = list(curves.groupby(curves["queue"].fillna(""), sort=False))[:4]
+    groups = list(curves.groupby(curves["queue"].fillna(""), sort=False))[:MOST_POPULATIONS]
     return Section(
         is_network=has_stations,
         is_trusted=plan.trust != "none",
@@ -160,7 +162,7 @@ def _what_ifs(what_if: pd.DataFrame) -> Table | None:
         outcome = Cell("cannot keep up", tone="poor") if is_over else Cell(formats.duration(time))
         rows.append([scenario, outcome, Cell(busiest["queue"], f"load {busiest['utilization']:.0%}")])
     note = "Today's servers stay. what_if.parquet has every station's figures."
-    return Table("What if things change", ["With", "End to end", "Busiest station"], rows[:30], note)
+    return Table("What if things change", ["With", "End to end", "Busiest station"], rows[:MOST_WHAT_IFS], note)
 
 
 def _stations(stations: pd.DataFrame) -> Table:

@@ -16,9 +16,10 @@ from ..pipeline.results import Results
 from ..pipeline.staff import Delivery, Staffing
 from ..pipeline.words import counted, listing
 from . import formats, page, process
-from .answer import TONES, Answer
+from .answer import TONES, USUAL_MEASURES, Answer
 from .table import Cell, Table
-from .week import CLOSED, Week
+from .text import is_formula
+from .week import CLOSED, Week, cell_shade
 
 MOST_TIMES = 288  # rows of the timetable: a day of five-minute intervals
 
@@ -136,8 +137,7 @@ def side_by_side(scenarios: Sequence[Scenario], name: str) -> Table:
     add("Cost", [delivery.columns["cost"].sum() for delivery in deliveries])
     add("Arrivals", [delivery.demand.arrivals.sum() for delivery in deliveries])
     judged = [target for queue in queues for target in queue.system.objectives]
-    usual = [Target(measure, 1) for measure in ("mean_wait", "p_abandon", "p_block", "utilization")]
-    for title, target in {_title(target): target for target in [*judged, *usual]}.items():
+    for title, target in {_title(target): target for target in [*judged, *USUAL_MEASURES]}.items():
         values = [_overall(delivery, target) for delivery in deliveries]
         if any(value > 0 for value in values) or title in map(_title, judged):
             rows.append([formats.capital(title), *(formats.reading(target, value, values[0]) for value in values)])
@@ -201,7 +201,7 @@ def timetable(base: QueuePlan, other: QueuePlan, number: int) -> Timetable | Non
     def slot(day: int, row: int, time: float) -> Slot | None:
         if (count := int(servers[day, row])) == CLOSED:
             return None
-        shade = 1 + round(4 * (count - low) / max(high - low, 1))
+        shade = cell_shade(count, low, high)
         return Slot(round(midnights[day] + time), count, int(before[day, row]), shade, bool(missed[day, row]))
 
     return Timetable(
@@ -217,7 +217,7 @@ def timetable(base: QueuePlan, other: QueuePlan, number: int) -> Timetable | Non
 
 def roster(queues: Sequence[QueuePlan], typed: Mapping[str, Mapping[int, int]]) -> bytes:
     """A CSV file for `--roster`: the queues' servers, with the numbers typed for some starts on the wall clock."""
-    parts = [pd.DataFrame(columns=["queue", "interval_start", "servers"])]
+    parts = []
     for queue in queues:
         demand, own = queue.forecast.demand, typed.get(queue.name, {})
         starts = np.round(demand.grid.wall).astype(int).tolist()
@@ -225,6 +225,7 @@ def roster(queues: Sequence[QueuePlan], typed: Mapping[str, Mapping[int, int]]) 
             own.get(start, count) for start, count in zip(starts, delivery_of(queue).servers.tolist(), strict=True)
         ]
         # As in the published tables, a name that a spreadsheet would run as a formula gets a quote.
-        name = f"'{queue.name}" if queue.name.lstrip().startswith(("=", "+", "-", "@")) else queue.name
+        name = f"'{queue.name}" if is_formula(queue.name) else queue.name
         parts.append(pd.DataFrame({"queue": name, "interval_start": demand.grid.starts, "servers": servers}))
-    return str(pd.concat(parts[1:] or parts).to_csv(index=False)).encode(errors="replace")
+    table = pd.concat(parts) if parts else pd.DataFrame(columns=["queue", "interval_start", "servers"])
+    return str(table.to_csv(index=False)).encode(errors="replace")

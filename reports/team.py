@@ -51,14 +51,10 @@ def _lead(team: Team, weeks: int) -> str:
     working = shifts["person"].nunique()
     who = f"All {listed:,} people" if working == listed > 1 else f"{working:,} of the {listed:,} listed"
     worked = f"{who} work {counted(len(shifts), 'shift')}, {formats.amount(shifts['hours'].sum())} hours in all."
-    cost = f"Their cost is {formats.number(shifts['cost'].sum())}, {nearness(team.gap)}."
+    cost = f"Their cost is {formats.number(shifts['cost'].sum())}, {formats.nearness(team.gap)}."
     later = f" The weeks after the first {MOST_WEEKS} are in rotas.csv." if weeks > MOST_WEEKS else ""
     verdict = "They are too few for the target." if math.isnan(team.gap) else cost
     return f"{worked} {verdict} Each has a calendar to import, shifts-NAME.ics.{later}"
-
-
-def nearness(gap: float) -> str:
-    return "the least possible" if gap < 1e-6 else f"within {max(gap, 0.001):.1%} of the least possible"
 
 
 def _week(rows: pd.DataFrame, days: np.ndarray) -> Table:

@@ -1,4 +1,4 @@
-"""Users' text, made fit for a terminal, a log or a message."""
+"""Users' text, made fit for a terminal, a log, a message or a spreadsheet."""
 
 import re
 
@@ -14,3 +14,8 @@ def plain(text: str) -> str:
 def one_line(text: str) -> str:
     """As `plain`, and unable to pass for a second line of a list or a log."""
     return plain(text).replace("\n", "\\n")
+
+
+def is_formula(text: str) -> bool:
+    """Whether a spreadsheet would run it."""
+    return text.lstrip().startswith(("=", "+", "-", "@"))

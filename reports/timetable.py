@@ -10,7 +10,7 @@ from ..pipeline.queue_plan import QueuePlan
 from ..pipeline.staff.shifts import Cover
 from . import formats
 from .table import Cell, Table, columns
-from .week import CLOSED, MOST_DAYS, Week, stretches
+from .week import CLOSED, MOST_DAYS, Week, cell_shade, stretches
 
 MOST_ROWS = 300
 MOST_CELLS = 1500  # of a timetable, past which it starts no further week
@@ -29,12 +29,8 @@ def _totals(queue: QueuePlan, title: str, name: str, parts: dict[str, np.ndarray
         return [formats.span(values[rows][is_open[rows]], "–") for rows in shown]
 
     def service(rows: np.ndarray) -> Cell:
-        values, arrivals, met = (
-            staffing.delivery.values[objective],
-            staffing.delivery.arrivals[objective],
-            staffing.met[rows],
-        )
-        text = formats.reading(objective, weighted(values[rows], arrivals[rows]))
+        values, arrivals = staffing.delivery.values[objective], staffing.delivery.arrivals[objective]
+        text, met = formats.reading(objective, weighted(values[rows], arrivals[rows])), staffing.met[rows]
         return Cell(text) if met.all() else Cell(text, "missed at times" if met.any() else "target missed", "poor")
 
     hours: Floats = staffing.servers * staffing.delivery.paid / HOUR
@@ -96,7 +92,7 @@ def _weeks(queue: QueuePlan, week: Week) -> list[Table]:
     def cell(servers: int, staff: int, missed: int) -> Cell | str:
         if servers == CLOSED:
             return ""
-        shade = 1 + round(4 * (servers - low) / max(high - low, 1))
+        shade = cell_shade(servers, low, high)
         return Cell(f"{servers:,}", f"{staff:,}" if has_staff else "", "poor" if missed else "", shade=shade)
 
     note = "Servers, and in brackets the staff to roster. " if has_staff else ""

@@ -1,5 +1,6 @@
 """A queue's servers laid out by day and time of day, for its map and its timetable."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from .palette import SHADES
 
 CLOSED = -1
 MOST_DAYS = 14  # that are shown one by one; more are folded into weeks
+MOST_POINTS = 2016  # in a chart: a week of five-minute intervals
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,16 @@ class Week:
 def shades(servers: Ints) -> list[tuple[int, int, str]]:
     """Even ranges of the counts, each with its colour."""
     low, high = int(servers.min()), int(servers.max())
-    width = -(-(high - low + 1) // len(SHADES))
+    width = math.ceil((high - low + 1) / len(SHADES))
     firsts = range(low, high + 1, width)
-    picks = np.linspace(len(firsts) < 4, 5 - (len(firsts) < 4), len(firsts)).round().astype(int)
+    palest, darkest = (1, 4) if len(firsts) < 4 else (0, 5)  # a few ranges need no extremes to be told apart
+    picks = np.linspace(palest, darkest, len(firsts)).round().astype(int)
     return [(first, min(first + width - 1, high), SHADES[pick]) for first, pick in zip(firsts, picks, strict=True)]
+
+
+def cell_shade(servers: int, low: int, high: int) -> int:
+    """For a timetable whose counts run from low to high: 1 for the palest cell, up to 5."""
+    return 1 + round(4 * (servers - low) / max(high - low, 1))
 
 
 def stretches(values: np.ndarray) -> list[tuple[int, int]]:

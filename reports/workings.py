@@ -65,7 +65,7 @@ def estimates(queue: QueuePlan) -> Table:
 
 def _logged(queue: QueuePlan) -> tuple[float, float]:
     grid = queue.estimates.grid
-    return grid.wall[0] // 60 * 60, -(-(grid.wall[-1] + grid.interval) // 60) * 60
+    return grid.wall[0] // 60 * 60, math.ceil((grid.wall[-1] + grid.interval) / 60) * 60
 
 
 def candidates(queue: QueuePlan) -> Table:

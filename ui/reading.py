@@ -18,6 +18,7 @@ from ..reports.table import Cell, Table, columns
 from .choices import READING
 
 MOST_LAYOUTS, MOST_COLUMNS, MOST_VALUES, MOST_QUEUES = 3, 300, 40, 50
+MOST_PROBLEMS = 12
 FIRST_ROWS = 3
 
 # The roles that are not clear from their keys alone.
@@ -42,10 +43,23 @@ _ROLES = {
     "class": "Class or priority",
     "size": "Servers that it holds",
 }
-_MEANINGS = {"abandoned": "Gave up", "blocked": "Turned away", "skip": "Skip the row", "enqueue": "Joined the line"}
-_MEANINGS |= {"start": "Service started", "end": "Service ended"}
-UNITS = {"ns": "nanoseconds", "us": "microseconds", "ms": "milliseconds", "s": "seconds", "min": "minutes"}
-UNITS |= {"h": "hours", "d": "days"}
+_MEANINGS = {
+    "abandoned": "Gave up",
+    "blocked": "Turned away",
+    "skip": "Skip the row",
+    "enqueue": "Joined the line",
+    "start": "Service started",
+    "end": "Service ended",
+}
+_UNITS = {
+    "ns": "nanoseconds",
+    "us": "microseconds",
+    "ms": "milliseconds",
+    "s": "seconds",
+    "min": "minutes",
+    "h": "hours",
+    "d": "days",
+}
 _ORDERS = {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"}
 _MARKS = {".": "Point, as in 1.5", ",": "Comma, as in 1,5"}
 _AND = " + "  # between the columns of one role
@@ -55,6 +69,11 @@ _ADVICE = re.compile(r"; [^;]*--[a-z][^;]*$")
 
 def _labels(keys: Sequence[str], own: dict[str, str]) -> dict[str, str]:
     return {key: own.get(key) or formats.capital(key.replace("_", " ")) for key in keys}
+
+
+_ROLE_LABELS, _OUTCOME_LABELS = _labels(ROLES, _ROLES), _labels(MEANINGS, _MEANINGS)
+# For each option that is chosen from a list, the words for its values.
+_WORDS = {"units": _UNITS, "outcomes": _OUTCOME_LABELS, "date_order": _ORDERS, "decimal": _MARKS}
 
 
 @dataclass(frozen=True)
@@ -89,7 +108,6 @@ def view(found: dict[str, Any], logs: Sequence[str], options: dict[str, Any]) ->
     """What reading.html shows of a description."""
     sources, queues = found["sources"], found["queues"]
     meanings = {value: meaning for source in sources for value, meaning in source["meanings"].items()}
-    roles, outcomes = _labels(ROLES, _ROLES), _labels(MEANINGS, _MEANINGS)
     assumed = [sentence for queue in queues for sentence in queue["assumptions"]]
     asked = [question["text"].casefold() for question in found["questions"]]
     return {
@@ -97,13 +115,13 @@ def view(found: dict[str, Any], logs: Sequence[str], options: dict[str, Any]) ->
         "error": found["error"],
         "facts": _facts(found) if found["rows_read"] else [],
         "questions": [_question(question, found["error"], options) for question in found["questions"][:MOST_VALUES]],
-        "words": {"units": UNITS, "outcomes": outcomes, "date_order": _ORDERS, "decimal": _MARKS},
+        "words": _WORDS,
         "options": options,
         "profiles": ["none", *profile_names()],
         "layouts": _layouts(sources),
-        "roles": roles,
+        "roles": _ROLE_LABELS,
         "meanings": dict(list(meanings.items())[:MOST_VALUES]),
-        "corrections": _corrections(options, roles, outcomes),
+        "corrections": _corrections(options),
         "problems": _problems(found["problems"]),
         "queues": _queues(queues) if len(queues) > 1 else None,
         "warnings": [text for text in found["warnings"] if not any(each in text.casefold() for each in asked)],
@@ -113,7 +131,7 @@ def view(found: dict[str, Any], logs: Sequence[str], options: dict[str, Any]) ->
 
 def _question(question: dict[str, Any], error: str | None, options: dict[str, Any]) -> Question:
     option, key, text = question["option"], question["key"], formats.capital(question["text"])
-    words = {"units": UNITS, "outcomes": _labels(MEANINGS, _MEANINGS), "date_order": _ORDERS}.get(option, {})
+    words = _WORDS.get(option, {})
     so_far = listed(options.get(option, []))
     choices = [
         (words.get(choice, choice or "None"), [*so_far, choice] if option in _LISTS else choice)
@@ -122,7 +140,7 @@ def _question(question: dict[str, Any], error: str | None, options: dict[str, An
     if option == "outcomes" and key is not None and question["chosen"] is None:
         text = f"What does {key!r} mean?"
     elif error and question["text"] in error:  # which is shown just above
-        role = _labels(ROLES, _ROLES).get(key, "").lower()
+        role = _ROLE_LABELS.get(key, "").lower()
         about = {"columns": f"Which column has the {role}?", "units": f"In what unit is the {role}?"}
         text = about.get(option, f"Which {option.replace('_', ' ')}?") if choices else ""
     elif choices:
@@ -194,17 +212,15 @@ def _columns(source: dict[str, Any]) -> list[Column]:
     return found
 
 
-def _corrections(
-    options: dict[str, Any], roles: dict[str, str], outcomes: dict[str, str]
-) -> list[tuple[str, str, str]]:
+def _corrections(options: dict[str, Any]) -> list[tuple[str, str, str]]:
     """Each choice made from a list, as its option, its key and some words, so that it can be undone."""
     said = []
     for option, given in options.items():
         for key, value in given.items() if isinstance(given, dict) else [("", "; ".join(map(str, listed(given))))]:
             words = {
-                "columns": f"{roles.get(key, key)}: {value or 'no column'}",
-                "units": f"{roles.get(key, key)} in {UNITS.get(str(value), value)}",
-                "outcomes": f"{key}: {outcomes.get(str(value), str(value)).lower()}",
+                "columns": f"{_ROLE_LABELS.get(key, key)}: {value or 'no column'}",
+                "units": f"{_ROLE_LABELS.get(key, key)} in {_UNITS.get(str(value), value)}",
+                "outcomes": f"{key}: {_OUTCOME_LABELS.get(str(value), str(value)).lower()}",
             }
             named = f"{formats.capital(option.replace('_', ' '))}: {_ORDERS.get(str(value), value)}"
             said.append((option, key, words.get(option, named)))
@@ -217,7 +233,7 @@ def _problems(problems: list[dict[str, Any]]) -> Table | None:
             Cell(one["reason"], "Such as line " + ", ".join(f"{each['line']:,}" for each in one["examples"])),
             f"{one['rows']:,}",
         ]
-        for one in problems[:12]
+        for one in problems[:MOST_PROBLEMS]
     ]
     return Table("Rows that were set aside", ["Reason", "Rows"], rows) if rows else None
 

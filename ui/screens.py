@@ -29,6 +29,7 @@ Reply = dict[str, Any]
 ROSTER = "roster.csv"
 MOST_PLANS = 2 * (MOST_KEPT + 2)  # in memory: each scenario in view, with and without its typed numbers
 MOST_LISTED = 200  # queues in the overview
+_PER = {"interval": "every interval", "day": "every day", "horizon": "the whole period"}
 _CONFIG = """\
 # Save this beside any file that it names without a folder. Then, to plan once or every Monday:
 #   queuecast plan --config queuecast.toml
@@ -213,9 +214,7 @@ def _defaults(queue: QueuePlan) -> dict[str, str]:
     }
     return {key: "none" if value is None else f"{value:.6g}" for key, value in numbers.items()} | {
         "targets": "; ".join(map(str, queue.system.targets)),
-        "per": {"interval": "every interval", "day": "every day", "horizon": "the whole period"}[
-            queue.rules.settings.per
-        ],
+        "per": _PER[queue.rules.settings.per],
         "interval": formats.duration(grid.interval),
         "horizon": formats.duration(grid.edges[-1] - grid.edges[0]),
         "service": formats.duration(pool.service.mean()),

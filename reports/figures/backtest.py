@@ -1,5 +1,6 @@
 """Pictures of a backtest: promise against replay for each method, and the hours that each took."""
 
+import math
 from io import BytesIO
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...pipeline.calendar import DAY
 from ...pipeline.ingest.clean.batch import ONE_QUEUE
 from .. import formats
 from ..hindsight import METHODS, Record
-from ..palette import BLUE, INK, ORANGE, PALE_GREY
+from ..palette import BLUE, INK, PALE_GREY
 from ..unit import Unit
 from . import scales
 from .canvas import Canvas, Chart
@@ -20,8 +21,9 @@ MOST_ROWS = 4  # queues in the PNG
 
 def _periods(record: Record) -> tuple[np.ndarray, scales.Scale]:
     walls = record.periods["queuecast"]["wall"].to_numpy()
-    write = formats.clock if np.ptp(walls) < DAY and (walls % DAY).any() else lambda wall: formats.day(wall, "# %b")
-    ticks = [(float(place), write(wall)) for place, wall in enumerate(walls)][:: -(-len(walls) // 5)]
+    is_within_a_day = np.ptp(walls) < DAY and (walls % DAY).any()
+    labels = [formats.clock(wall) if is_within_a_day else formats.day(wall, "# %b") for wall in walls]
+    ticks = list(enumerate(labels))[:: math.ceil(len(walls) / scales.MOST_DATES)]
     return np.arange(len(walls), dtype=float), scales.Scale(-0.5, len(walls) - 0.5, ticks)
 
 
@@ -30,7 +32,7 @@ def _service(record: Record, method: str) -> tuple[Canvas, str]:
     y = scales.measure(objective, *(table[["promised", "replayed"]] for table in record.periods.values()))
     canvas = Canvas(x, y, formats.capital(f"{record.noun} from"), formats.capital(formats.measure(objective)))
     promised, replayed = (formats.quoted(objective, own[column].to_numpy()) for column in ("promised", "replayed"))
-    canvas.line([x.low, x.high], formats.quoted(objective, objective.limit), ORANGE, "Target", 1.5, dashed=True)
+    canvas.target(objective)
     canvas.line(np.repeat(places, 3), np.column_stack([promised, replayed, places * np.nan]).ravel(), PALE_GREY)
     canvas.line((places[:, None] + [-0.5, 0.5]).ravel(), promised.repeat(2), BLUE, "Promised")
     canvas.dots(places, replayed, INK, "Replayed", 8 if len(places) < 40 else 4)

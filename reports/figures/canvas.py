@@ -11,7 +11,9 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
-from ..palette import INK, PALE_GREY
+from ...models.targets import Target
+from .. import formats
+from ..palette import INK, ORANGE, PALE_GREY
 from .scales import Scale
 
 if TYPE_CHECKING:
@@ -90,6 +92,10 @@ class Canvas:
         if np.isfinite(y).any():
             self._lines.append(_Line(np.column_stack([x, y]).astype(float), colour, width, dashed))
             self.key(label, colour, "dashes" if dashed else "line")
+
+    def target(self, target: Target) -> None:
+        """Its limit, as a line across the chart."""
+        self.line([self.x.low, self.x.high], formats.quoted(target, target.limit), ORANGE, "Target", 1.5, dashed=True)
 
     def dots(self, x: ArrayLike, y: ArrayLike, colour: str, label: str = "", size: float = 7) -> None:
         """As lines of next to no length with round ends, which stay round when stretched."""

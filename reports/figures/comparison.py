@@ -7,14 +7,13 @@ from ...pipeline.arrays import Floats, Ints
 from ...pipeline.calendar import DAY
 from ...pipeline.queue_plan import QueuePlan
 from .. import formats
-from ..palette import BLUE, GREY, ORANGE, PALE_GREY
+from ..palette import BLUE, GREY, PALE_GREY
 from ..scenarios import alike, delivery_of
-from ..week import stretches
+from ..week import MOST_DAYS, MOST_POINTS, stretches
 from . import scales
 from .canvas import Canvas, Chart, steps
 
 HEIGHT = 116
-MOST_DAYS, MOST_POINTS = 14, 2016
 
 
 def _open_time(queue: QueuePlan) -> tuple[Ints, Floats, scales.Scale, str]:
@@ -68,7 +67,7 @@ def service(base: QueuePlan, other: QueuePlan, is_changed: bool) -> Chart:
     if is_changed:
         draw(after, BLUE, "What if")
     if objective in other.system.targets:
-        canvas.line([x.low, x.high], formats.quoted(objective, objective.limit), ORANGE, "Target", 1.5, dashed=True)
+        canvas.target(objective)
     return canvas.chart(formats.capital(formats.measure(objective)), note)
 
 
@@ -77,11 +76,9 @@ def curve(target: Target, counts: list[int], values: Floats, chosen: int) -> Cha
     margin, here = max(0.04 * (counts[-1] - counts[0]), 0.5), counts.index(chosen)
     x = scales.numbers(counts[-1] + margin, max(counts[0] - margin, 0), whole=True)
     y = scales.measure(target, values, reach=max(5, 1.5 * values[here] / target.limit))
-    canvas, shown = (
-        Canvas(x, y, "Servers", formats.capital(formats.measure(target)), 220),
-        formats.quoted(target, values),
-    )
-    canvas.line([x.low, x.high], formats.quoted(target, target.limit), ORANGE, "Target", 1.5, dashed=True)
+    canvas = Canvas(x, y, "Servers", formats.capital(formats.measure(target)), 220)
+    shown = formats.quoted(target, values)
+    canvas.target(target)
     canvas.line(counts, shown, GREY, width=1.5)
     canvas.dots(np.delete(counts, here), np.delete(shown, here), GREY, size=6)
     canvas.dots(chosen, shown[here], BLUE, "The fewest that meet it", 13)

@@ -9,7 +9,6 @@ from ...pipeline.queue_plan import QueuePlan
 from ...pipeline.words import counted
 from .. import formats
 from ..palette import GREY, INK, ORANGE, PALE_BLUE
-from ..team import nearness
 from . import scales
 from .canvas import Canvas, Chart, steps
 from .staffing import opening
@@ -34,7 +33,7 @@ def shifts(queue: QueuePlan) -> Chart | None:
         return None
     schedule, grid = queue.schedule, queue.forecast.demand.grid
     title = f"{counted(cover.shifts['staff'].sum(), 'shift')}, {formats.amount(cover.hours)} hours in all,"
-    gap = "" if math.isnan(cover.gap) or queue.settings.paid_hours else f"Their cost is {nearness(cover.gap)}."
+    gap = "" if math.isnan(cover.gap) or queue.settings.paid_hours else f"Their cost is {formats.nearness(cover.gap)}."
     if queue.settings.per == "interval" and not queue.settings.paid_hours:
         canvas, cut = _against_need(grid, schedule.needed.staff, cover.coverage, "Staff", "On shift, less breaks")
         whole = not (cover.short.any() or schedule.unfilled)
@@ -45,7 +44,7 @@ def shifts(queue: QueuePlan) -> Chart | None:
     canvas = Canvas(scales.times(edges[0], edges[-1]), y, y_name="Staff")
     x, ideal, have, missed = steps(edges, schedule.needed.staff[rows], cover.coverage[rows], ~queue.staffing.met[rows])
     canvas.band(x, 0, ideal, PALE_BLUE, "Needed, if staff could come and go at will")
-    if ((have < ideal) * missed).any():
+    if ((have < ideal) & missed).any():
         canvas.band(x, np.where(missed, np.minimum(have, ideal), ideal), ideal, ORANGE, "Short")
     canvas.line(x, have, INK, "On shift, less breaks", 1)
     return canvas.chart(f"{title} {'meet' if queue.staffing.met.all() else 'miss'} the target", f"{gap} {cut}")

@@ -44,7 +44,9 @@ def patience(queue: QueuePlan) -> Chart | None:
     if not found or not len(found.times):
         return None
     # One long last step rests on a few customers, and would squeeze all the others into a corner.
-    count = len(found.times) - int(len(found.times) > 4 and found.times[-1] > 2 * found.times[-2])
+    count = len(found.times)
+    if count > 4 and found.times[-1] > 2 * found.times[-2]:
+        count -= 1
     times, gone, most, least, steady = (
         np.append(0, values[:count])
         for values in (found.times, 1 - found.survival, 1 - found.low, 1 - found.high, 1 - found.exponential)

@@ -1,6 +1,7 @@
 """Pictures of the long view, and of the forecast's slow parts."""
 
 import numpy as np
+import pandas as pd
 
 from ...pipeline.arrays import sums_by
 from ...pipeline.calendar import DAY, WEEK
@@ -15,10 +16,17 @@ PAST_WEEKS = 104
 WHOLE = 0.97  # the share of a past week that must be logged for it to be drawn
 
 
+def _whole_weeks(queue: QueuePlan) -> pd.DataFrame | None:
+    """Those of the plan, if there are enough for a picture."""
+    if (weeks := outlook.weeks_of(queue)) is None:
+        return None
+    whole = weeks[weeks["days"] == 7]
+    return whole if len(whole) >= FEWEST_WEEKS else None
+
+
 def weekly_demand(queue: QueuePlan) -> Chart | None:
     """The forecast by week with its band, after the log's whole weeks."""
-    weeks = outlook.weeks_of(queue)
-    if weeks is None or len(weeks := weeks[weeks["days"] == 7]) < FEWEST_WEEKS:
+    if (weeks := _whole_weeks(queue)) is None:
         return None
     estimates, first = queue.estimates, queue.forecast.demand.grid.days[0]
     grid, open_week = estimates.grid, estimates.hours.minutes.sum() * 60.0
@@ -45,8 +53,7 @@ def weekly_demand(queue: QueuePlan) -> Chart | None:
 
 
 def weekly_staff(queue: QueuePlan) -> Chart | None:
-    weeks = outlook.weeks_of(queue)
-    if weeks is None or len(weeks := weeks[weeks["days"] == 7]) < FEWEST_WEEKS or outlook.is_of_machines(queue):
+    if (weeks := _whole_weeks(queue)) is None or outlook.is_of_machines(queue):
         return None
     wall, people = weeks["wall"].to_numpy(), weeks["full_time_staff"].to_numpy()
     x, y = scales.times(wall[0], wall[-1] + WEEK), scales.numbers(scales.highest(people))

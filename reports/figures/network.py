@@ -142,11 +142,9 @@ def fit(every: pd.DataFrame, summary: pd.Series) -> Chart | None:
     canvas.blocks(0, np.minimum(np.nan_to_num(predicted), x.high), row + 0.02, row + 0.32, BLUE, "Predicted")
     over = predicted > x.high
     canvas.dots(x.high, row[over] + 0.17, ORANGE, "Off the scale")
-    title = f"From end to end the log shows {formats.duration(summary['observed_seconds'])}; the formulas predict "
-    title += formats.duration(summary["predicted_seconds"], summary["observed_seconds"]).replace(
-        "unbounded", "an endless line"
-    )
-    replayed = summary["replayed_seconds"]
+    logged, modelled, replayed = (summary[f"{kind}_seconds"] for kind in ("observed", "predicted", "replayed"))
+    prediction = "an endless line" if modelled == np.inf else formats.duration(modelled, logged)
+    title = f"From end to end the log shows {formats.duration(logged)}; the formulas predict {prediction}"
     return canvas.chart(title, f"A replay of its cases gives {formats.duration(replayed)}." if replayed > 0 else "")
 
 
@@ -173,10 +171,11 @@ def against_population(curves: pd.DataFrame, now: float, name: str) -> list[Char
         else ("response_seconds", scales.durations, "Response time", "Mean response"),
     ]
     x, lines, charts = scales.numbers(curves["population"].max(), whole=True), _distinct(curves), []
+    colours = [BLUE] if len(lines) == 1 else [INK, BLUE, ORANGE]
     for column, scale, title, y_name in plots:
         y = scale(scales.highest(curves[column]))
         canvas = Canvas(x, y, "Population", y_name)
-        for (label, own), colour in zip(lines, (INK, BLUE, ORANGE)[len(lines) == 1 :], strict=False):
+        for (label, own), colour in zip(lines, colours, strict=False):
             canvas.line(own["population"].to_numpy(float), own[column], colour, label, dashed=colour == ORANGE)
         if now > 0:
             canvas.line(now, [y.low, y.high], GREY, f"Population now: {now:,.0f}", 1, dashed=True)

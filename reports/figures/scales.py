@@ -55,7 +55,9 @@ def _round(low: float, high: float, label: Callable[[float], str], unit: float =
 
 def numbers(high: float, low: float = 0, *, whole: bool = False) -> Scale:
     unit, suffix = (1e6, "M") if high - low >= 5e6 else (1e3, "k") if high - low >= 5e4 else (1, "")
-    return _round(low, max(high, low + whole), lambda mark: f"{mark:,.10g}{suffix}" if mark else "0", unit, whole)
+    if whole:
+        high = max(high, low + 1)
+    return _round(low, high, lambda mark: f"{mark:,.10g}{suffix}" if mark else "0", unit, whole)
 
 
 def shares(high: float, low: float = 0) -> Scale:
@@ -85,7 +87,7 @@ def times(start: float, stop: float) -> Scale:
     length = stop - start
     if length <= 1.5 * DAY:
         step = next(step for step in _CLOCK_STEPS if length / step <= (MOST_TICKS - 1 if step >= 60 else 4))
-        marks = np.arange(-(-start // step) * step, stop + 0.5, step).tolist()
+        marks = np.arange(math.ceil(start / step) * step, stop + 0.5, step).tolist()
         return Scale(start, stop, [(mark, formats.clock(mark, end=mark == stop)) for mark in marks], marks)
     days = np.arange(start // DAY, stop / DAY) * DAY
     if length <= 18 * DAY:

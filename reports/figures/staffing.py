@@ -1,5 +1,6 @@
 """Pictures of the plan: its servers, the demand behind them, and what more or fewer would do."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,12 @@ from ...pipeline.calendar import DAY, HOUR, WEEK, Grid, weekday
 from ...pipeline.queue_plan import QueuePlan
 from .. import formats
 from ..palette import BLUE, DARK_SHADES, GREY, INK, ORANGE, PALE_BLUE, PALE_ORANGE
-from ..week import CLOSED, MOST_DAYS, Week, shades, stretches
+from ..week import CLOSED, MOST_DAYS, MOST_POINTS, Week, shades, stretches
 from . import scales
 from .canvas import Canvas, Chart, steps
 
-MOST_POINTS = 2016  # a week of five-minute intervals
+DESKTOP_WIDTH, DIGIT_WIDTH = 860, 7  # pixels, of the map and of one digit in it
+PAST_DAYS = 730  # that are drawn one by one
 
 
 def opening(grid: Grid) -> tuple[slice, Floats, str]:
@@ -53,8 +55,9 @@ def _server_map(queue: QueuePlan, week: Week) -> Chart:
     count, left, right = cells[row, start], edges[start], edges[stop]
     is_open = count != CLOSED
     # The counts are written in only where nearly all of them fit at a desktop's width.
-    fits = is_open & ((stop - start) / cells.shape[1] * 860 >= 7 * len(str(count.max())) + 2)
-    fits &= fits.sum() >= 0.8 * is_open.sum()
+    fits = is_open & ((stop - start) / cells.shape[1] * DESKTOP_WIDTH >= DIGIT_WIDTH * len(str(count.max())) + 2)
+    if fits.sum() < 0.8 * is_open.sum():
+        fits[:] = False
     for low, high, colour in shades(count[is_open]):
         own = (low <= count) & (count <= high)
         label = f"{low:,}" if low == high else f"{low:,}–{high:,}"
@@ -74,12 +77,8 @@ def demand(queue: QueuePlan, history: pd.DataFrame) -> Chart:
     """The forecast and its band, after as long a stretch of the log."""
     forecast, grid, estimates = queue.forecast, queue.forecast.demand.grid, queue.estimates
     rows, edges, cut = opening(grid)
-    wall, arrivals, seen, step = (
-        formats.wall(history["interval_start"]),
-        history["arrivals"].to_numpy(float),
-        history["status"],
-        grid.interval,
-    )
+    wall, arrivals = formats.wall(history["interval_start"]), history["arrivals"].to_numpy(float)
+    seen, step = history["status"], grid.interval
     unit, name = step, f"in {formats.duration(step)}"
     if len(history) < 12:  # too few planning intervals to show a shape, so the finer ones are drawn as rates
         wall, arrivals, step = estimates.grid.wall, estimates.tally.sums["arrivals"], estimates.grid.interval
@@ -88,7 +87,7 @@ def demand(queue: QueuePlan, history: pd.DataFrame) -> Chart:
         arrivals = arrivals * step / np.maximum(estimates.exposure, step / 2)
     past = np.where(np.isin(seen, ["missing", "left out"]), np.nan, arrivals * unit / step)
     reach, last = max(edges[-1] - edges[0], 40 * step), min(wall[-1], edges[0])
-    since = last - reach if reach < DAY else -((reach - last) // DAY) * DAY
+    since = last - reach if reach < DAY else math.ceil((last - reach) / DAY) * DAY
     # A plan for much later would leave the picture mostly blank.
     recent = (wall >= since) & (wall < edges[-1]) & (edges[0] - last < 3 * reach)
     expected, low, high = (
@@ -115,7 +114,8 @@ def daily_demand(queue: QueuePlan, history: pd.DataFrame) -> Chart | None:
     days = (formats.wall(history["interval_start"]) // DAY).astype(int)
     if days[-1] - days[0] < 9:
         return None
-    history, days = history[days > days[-1] - 730], days[days > days[-1] - 730]
+    recent = days > days[-1] - PAST_DAYS
+    history, days = history[recent], days[recent]
     past = history["arrivals"].groupby(days).sum()
     discounted = history["status"].isin(["unusual", "left out"]).groupby(days).any().to_numpy()
     forecast = queue.forecast.demand
@@ -158,9 +158,7 @@ def tradeoff(queue: QueuePlan) -> Chart | None:
     y = scales.measure(objective, values, reach=max(5, 1.5 * values[here] / objective.limit))
     canvas = Canvas(scale, y, x_name, formats.capital(formats.measure(objective)))
     if objective in queue.system.targets:
-        canvas.line(
-            [scale.low, scale.high], formats.quoted(objective, objective.limit), ORANGE, "Target", 1.5, dashed=True
-        )
+        canvas.target(objective)
     shown = formats.quoted(objective, values)
     canvas.line(x, shown, GREY, width=1.5)
     canvas.dots(x[here], shown[here], BLUE, f"This plan: {formats.reading(objective, values[here])}", 13)

@@ -14,6 +14,7 @@ from ...pipeline.calendar import DAY
 from ...pipeline.tables.schemas import TABLES
 from .. import formats
 from ..palette import INK, ORANGE, PALE_GREY
+from ..text import is_formula
 
 Style = dict[str, Any]  # the properties of an XlsxWriter format
 
@@ -84,7 +85,7 @@ class Book:
     def text(self, sheet: Any, row: int, column: int, text: str, style: Style | None = None) -> None:
         """The only way that words enter a sheet, so that none from a log is taken for a formula, a link or XML."""
         text, style = _NOT_IN_A_CELL.sub("\ufffd", text)[:LONGEST_TEXT], style or {}
-        if text.lstrip().startswith(("=", "+", "-", "@")):
+        if is_formula(text):
             style = style | {"quote_prefix": True}  # or it would become a formula once the cell is edited
         if text.startswith("<r>"):  # older XlsxWriters would write this as it is, as rich text
             sheet.write_rich_string(row, column, text[0], text[1], text[2:], self.format(style))

@@ -15,10 +15,11 @@ from .. import formats
 from ..answer import Answer
 from ..palette import BLUE, INK, PALE_GREY, SHADES
 from ..unit import Unit
+from ..week import MOST_POINTS
 from .book import HEAD, LINE, NOTE, POOR, SOFT, WRAPPED, Book, Column, Style, width_of
 
 MOST_NOTICES = 100
-MOST_BARS, MOST_POINTS = 12, 2016  # of the chart
+MOST_BARS = 12  # of the chart
 _SUMMARY = {"Queue": 30, "Servers": 11, "Server-hours": 14, "Arrivals": 12, "Service to expect": 36, "Trust": 15}
 _CHART_ROWS = 15
 _MOST_LABELS = 8  # on the chart's axis of time
