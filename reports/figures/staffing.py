@@ -161,8 +161,8 @@ def tradeoff(queue: QueuePlan) -> Chart | None:
         canvas.target(objective)
     shown = formats.quoted(objective, values)
     canvas.line(x, shown, GREY, width=1.5)
-    canvas.dots(x[here], shown[here], BLUE, f"This plan: {formats.reading(objective, values[here])}", 13)
     canvas.dots(np.delete(x, here), np.delete(shown, here), GREY, "More or fewer throughout", 6)
+    canvas.dots(x[here], shown[here], BLUE, f"This plan: {formats.reading(objective, values[here])}", 13)
     title = f"One more server gives {formats.service(objective, values[changes.index(1)])}"
     if -1 in changes:
         fewer = values[changes.index(-1)]
@@ -190,8 +190,8 @@ def cost(queue: QueuePlan) -> Chart | None:
         return None
     canvas = Canvas(scale, scales.numbers(min(scales.highest(costs), 2 * costs[here])), x_name, "Cost")
     canvas.line(x, costs, GREY, width=1.5)
-    canvas.dots(x[here], costs[here], BLUE, "This plan", 13)
     canvas.dots(np.delete(x, here), np.delete(costs, here), GREY, "More or fewer throughout", 6)
+    canvas.dots(x[here], costs[here], BLUE, "This plan", 13)
     return canvas.chart(f"This plan costs {formats.number(costs[here])}", "Servers, waiting and lost customers in all.")
 
 
