@@ -105,7 +105,8 @@ def select(queue: Evidence, settings: Settings, simulated: Prediction | None = N
     erlang_c = Pool(service=exponential(mean=mean), dispatch=chosen.dispatch)
     reasons.setdefault(erlang_c, f"Not chosen. This is the usual Erlang C. {reasons[chosen]}")
     if settings.model:
-        forced = overridden(chosen, queue.fresh, settings.model_copy(update={"service": None}))
+        as_logged = settings.model_copy(update={"service": None, "service_scale": 1.0})
+        forced = overridden(chosen, queue.fresh, as_logged)
         favoured = (
             f"Set by --model. The evidence favours {chosen.notation(estimates.capacity.fixed)}: {reasons[chosen]}"
         )

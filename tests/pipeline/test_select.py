@@ -184,3 +184,11 @@ def test_groups_reach_the_model_and_need_more_servers(planned):
     assert together.estimates.stream.batch[:4] == pytest.approx([0.2, 0.3, 0.3, 0.2], abs=0.02)
     assert together.selection.model == "M^X/M/8"
     assert together.formula_servers[0] > alone.formula_servers[0]
+
+
+def test_a_given_model_is_tested_at_the_logs_own_service_time():
+    log = visit_log([100] * 24 * 7, 7, "3min")
+    usual, slower = (
+        qc.plan(log, model="M/M/c", service_scale=scale, horizon="2h").results.queues[0].selection for scale in (1, 1.3)
+    )
+    assert slower.explains and slower.verdict == usual.verdict
