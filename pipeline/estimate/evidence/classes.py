@@ -87,11 +87,15 @@ def _pooled(rows: Visits, names: dict[int, str], wanted: set[str]) -> tuple[dict
     kept, rest = dict[str, tuple[int, ...]](), list[int]()
     for at in np.argsort(-counts, kind="stable"):
         name, is_common = names.get(int(kinds[at])), counts[at] >= max(RARE_COUNT, RARE_SHARE * len(rows))
-        if name and name != OTHERS and (name.casefold() in wanted or (is_common and len(kept) < MOST_CLASSES - 1)):
+        if name and (name.casefold() in wanted or (is_common and len(kept) < MOST_CLASSES - 1)):
             kept[name] = (*kept.get(name, ()), int(kinds[at]))
         else:
             rest.append(int(kinds[at]))
-    return dict(sorted(kept.items())) | ({OTHERS: tuple(rest)} if rest else {}), len(set(rest) - {0})
+    kept = dict(sorted(kept.items()))
+    if rest:  # they join the log's own class of that name, if it has one, since options ignore a name's case
+        others = next((name for name in kept if name.casefold() == OTHERS), OTHERS)
+        kept[others] = (*kept.pop(others, ()), *rest)
+    return kept, len(set(rest) - {0})
 
 
 def _measured(name: str, kinds: tuple[int, ...], rows: Visits, hour: Ints) -> CustomerClass:

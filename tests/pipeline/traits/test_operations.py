@@ -187,3 +187,12 @@ def test_a_short_backlog_at_the_start_is_no_licence_to_leave_a_long_one(worlds, 
 def test_a_target_that_leaves_out_the_lost_is_not_met_by_serving_nobody(sample, options):
     staffing = qc.plan(sample("skills"), horizon="1d", start="2026-03-02", scale=0.02, **options).staffing
     assert staffing.query("expected_arrivals > 0")["servers"].min() >= 1
+
+
+def test_rare_classes_join_the_logs_own_other():
+    log = visit_log([100] * 24 * 3, 7, "3min")
+    log["priority"] = np.random.default_rng(0).choice(["Gold", "Other", "x"], len(log), p=[0.3, 0.699, 0.001])
+    system = qc.plan(log, targets="Other: 90% in 20s", horizon="2h").results.queues[0].system
+    shares = {one.name: one.shares.mean() for one in system.traits.classes}
+    assert shares == pytest.approx({"Gold": 0.3, "Other": 0.7}, abs=0.02)
+    assert system.objective.of_class == "Other"
