@@ -3,7 +3,7 @@
 Each has its evidence in `estimate/evidence/`, a field here, a rule in the event simulator, and a notice.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -89,6 +89,14 @@ class Traits:
     def laws(self, service: Distribution) -> list[Distribution]:
         """Each class's law of service, given the whole queue's."""
         return [one.service or service for one in self.classes] or [service]
+
+    def with_service_scaled(self, factor: float) -> "Traits":
+        """With each class's service so many times as long."""
+        classes = (
+            replace(one, service=one.service.with_mean(one.service.mean() * factor)) if one.service else one
+            for one in self.classes
+        )
+        return replace(self, classes=tuple(classes))
 
     def class_of(self, kinds: Ints) -> Ints:
         """The number of each visit's class. One that was never seen goes with those served last."""

@@ -175,7 +175,9 @@ def _evidence(queue: _Queue, counts: dict[str, Floats], undivided: Finding, is_a
     fresh = queue.found
     queue.accept(find_ramp(fresh, queue.period))
 
-    traits, notices = queue.traits, found.notices
+    # The classes were measured on the times as logged, which hurry and shared attention are still part of.
+    traits = queue.traits.with_service_scaled(fresh.service.mean.value / found.service.mean.value)
+    notices = found.notices
     if traits.backlog:
         notices = tuple(notice for notice in notices if notice.code not in OF_CLOSED_HOURS)
     if traits.sizes:

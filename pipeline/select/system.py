@@ -78,14 +78,10 @@ def planned_service(estimates: Estimates, settings: Settings) -> Distribution:
 
 def _planned_traits(queue: Evidence, pool: Pool, settings: Settings) -> Traits:
     """The classes keep their differences under a what-if on service. Nobody tries again where nobody is lost."""
-    change, traits = pool.service.mean() / queue.fresh.service.law.mean(), queue.traits
-    classes = [
-        replace(one, service=one.service and one.service.with_mean(one.service.mean() * change))
-        for one in traits.classes
-    ]
+    traits = queue.traits.with_service_scaled(pool.service.mean() / queue.fresh.service.law.mean())
     if settings.patience:
-        classes = [replace(one, patience=1.0) for one in classes]
-    return replace(traits, classes=tuple(classes), retries=traits.retries if pool.has_way_out else None)
+        traits = replace(traits, classes=tuple(replace(one, patience=1.0) for one in traits.classes))
+    return traits if pool.has_way_out else replace(traits, retries=None)
 
 
 def _own_targets(settings: Settings, traits: Traits) -> tuple[tuple[Target, ...], list[Notice]]:

@@ -196,3 +196,12 @@ def test_rare_classes_join_the_logs_own_other():
     shares = {one.name: one.shares.mean() for one in system.traits.classes}
     assert shares == pytest.approx({"Gold": 0.3, "Other": 0.7}, abs=0.02)
     assert system.objective.of_class == "Other"
+
+
+def test_the_classes_of_chats_are_not_slowed_twice(examined, sample):
+    log = sample("chats")
+    log["priority"] = np.random.default_rng(0).choice(["a", "b"], len(log))
+    found = examined(log)
+    alone = found.fresh.service.mean.value
+    assert alone < 0.8 * log["service_seconds"].mean()
+    assert [one.service.mean() for one in found.traits.classes] == pytest.approx([alone, alone], rel=0.03)
