@@ -17,7 +17,8 @@ def expect(queue: Evidence, period: Grid, settings: Settings) -> Forecast:
     made = forecast(found, period, settings.model_copy(update=queue.fresh_settings))
     demand = made.demand
     if traits.backlog:  # work comes at all hours, but is done only in the open ones
-        open = forecast(queue.estimates, period, settings.model_copy(update={"forecast": None})).demand.open
+        logged = forecast(queue.estimates, period, settings.model_copy(update={"forecast": None}))
+        made, open = replace(made, today=logged.today), logged.demand.open  # a backlog's fresh log has no waits
         demand = replace(demand, open=open, load=ratio(demand.arrivals * demand.service, open, 0.0))
     elif made.today and made.today.waiting and traits.has_formula and demand.open.any():
         first, load = np.flatnonzero(demand.open)[0], demand.load.copy()

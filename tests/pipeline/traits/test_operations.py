@@ -205,3 +205,14 @@ def test_the_classes_of_chats_are_not_slowed_twice(examined, sample):
     alone = found.fresh.service.mean.value
     assert alone < 0.8 * log["service_seconds"].mean()
     assert [one.service.mean() for one in found.traits.classes] == pytest.approx([alone, alone], rel=0.03)
+
+
+def test_a_backlog_replanned_within_the_day_counts_the_waits_so_far(sample):
+    log, now = sample("tickets"), "2026-02-09 14:00"
+    log = log[log["arrival"] < now].copy()
+    log.loc[~(log["start"] < now), ["start", "service_minutes", "agent"]] = np.nan
+    today = log[log["arrival"] >= now[:10]].dropna()
+    late = pd.to_datetime(today["start"]) - pd.to_datetime(today["arrival"]) > pd.Timedelta("1h")
+    queue = qc.plan(log, targets="50% in 1h", start="now", horizon="1d", interval="1h").results.queues[0]
+    assert queue.forecast.today.waiting == log["start"].isna().sum()
+    assert late.any() and queue.rules.so_far[queue.system.objective] == pytest.approx((len(today), late.mean()))
