@@ -24,7 +24,7 @@ PASSED_OVER = (
 class Workforce:
     grid: Grid  # the log's intervals
     open: Floats
-    today: tuple[ServerGroup, ...]  # none where the log does not show who served
+    today: tuple[ServerGroup, ...]  # none where the log does not show who served, and for how long
     on_duty: Floats  # by group of today's and interval; NaN where unknown
     working: Floats  # those of them who were free to serve
     planned: tuple[ServerGroup, ...]
@@ -64,11 +64,11 @@ def workforce(names: Sequence[str], queues: Sequence[Evidence], settings: Settin
     order = np.argsort(rows.arrival, kind="stable")
     rows, queue, is_urgent = rows[order], queue[order], is_urgent[order]
     groups, members, note = find_groups(names, rows, queue, is_urgent)
-    if {name for group in groups for name in group.delays} != set(names):
+    served = [rows[np.isin(rows.server, ids) & rows.served & (rows.service > 0)] for ids in members]
+    if {name for group in groups for name in group.delays} != set(names) or not all(map(len, served)):
         nobody = np.empty((0, len(grid)))
         return Workforce(grid, open, (), nobody, nobody, given_groups(names, settings, ()) or _apart(names))
 
-    served = [rows[np.isin(rows.server, ids) & rows.served & (rows.service > 0)] for ids in members]
     pause = max(HOUR, 10 * max(one.estimates.service.mean.value for one in queues))
     on_duty = np.array([ratio(at_work(own, own.start, pause).seconds(grid), open) for own in served])
     on_duty = np.minimum(on_duty, [[len(ids)] for ids in members])

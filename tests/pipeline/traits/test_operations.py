@@ -216,3 +216,10 @@ def test_a_backlog_replanned_within_the_day_counts_the_waits_so_far(sample):
     queue = qc.plan(log, targets="50% in 1h", start="now", horizon="1d", interval="1h").results.queues[0]
     assert queue.forecast.today.waiting == log["start"].isna().sum()
     assert late.any() and queue.rules.so_far[queue.system.objective] == pytest.approx((len(today), late.mean()))
+
+
+def test_groups_are_planned_where_the_log_names_servers_but_has_no_service_times(sample):
+    log = sample("skills").drop(columns="service_seconds")[:1000]
+    groups = {"all": {"queues": list(log["queue"].unique())}}
+    plan = qc.plan(log, service="3min", groups=groups, start="2026-01-20 09:00", horizon="1h", targets="80% in 20s")
+    assert plan.complete and plan.staffing["servers"].max() > 0
