@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ..arrays import Floats, Ints, ratio, sums_by
-from ..calendar import DAY, Grid, day_of, true_time, wall_clock
+from ..calendar import DAY, Grid, day_of, seconds_of, timestamps, true_time, wall_clock
 from ..own_tables import Sheet, find_table, folded, plain_numbers, sheets_of, wall_times
 from ..settings.reading import Reading
 
@@ -40,9 +40,7 @@ def given_forecast(
     A row covers one step, and its arrivals are spread over that as ours are. Time between rows has no demand.
     """
     times, values = _rows(path, "expected_arrivals", queue, period.zone, reading)
-    step = float(np.diff(times).min()) if len(times) > 1 else period.interval
-    gaps = np.diff(times, append=np.inf)
-    ends = times + np.where(gaps < SAME_STEP * step, gaps, step)
+    ends = _ends(times, period)
     if not ((times < period.edges[-1]) & (ends > period.edges[0])).any():
         raise _outside(path, period)
 
@@ -55,6 +53,16 @@ def given_forecast(
     within = values[row] * sums_by(row, seconds * covered)[row] / (ends - times)[row]
     pieces = np.where(beyond, own, within * ratio(weights, sums_by(row, weights)[row], 0.0))
     return period.total(interval, pieces), float(own[beyond].sum())
+
+
+def _ends(times: Floats, period: Grid) -> Floats:
+    """Where each row of a forecast ends: after the shortest step between rows, which may be a calendar month."""
+    step = float(np.diff(times).min()) if len(times) > 1 else period.interval
+    starts = timestamps(wall_clock(times, period.zone), None)
+    if 27 * DAY < step < 32 * DAY and starts.is_month_start.all():
+        return true_time(seconds_of(starts + pd.DateOffset(months=1)), period.zone)
+    gaps = np.diff(times, append=np.inf)
+    return times + np.where(gaps < SAME_STEP * step, gaps, step)
 
 
 def _outside(path: Path, period: Grid) -> InputError:

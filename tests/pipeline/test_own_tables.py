@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -135,3 +136,10 @@ def test_what_would_be_passed_over_in_silence_is_said(people):
 def test_a_bad_file_of_people_is_refused(people, text, message):
     with pytest.raises(qc.InputError, match=message):
         people(text)
+
+
+def test_a_forecast_by_month_covers_each_month_whole(file):
+    path = file("date,forecast\n2026-01-01,3100\n2026-02-01,2800\n2026-03-01,3100\n2026-04-01,3000\n")
+    period = period_from(pd.Timestamp("2026-01-01").timestamp(), 120 * 86400, 86400, None)
+    arrivals, ours = given_forecast(path, "Sales", period, np.ones(120))
+    assert arrivals == pytest.approx(np.full(120, 100)) and not ours
