@@ -35,7 +35,7 @@ T = TypeVar("T")
 def linked(logs: Logs, settings: Settings) -> list[tuple[QueueLog, ...]]:
     """The queues in the sets that must be planned together. Raises InputError for a class that no queue has."""
     options = [settings, *(settings.for_queue(log.name) for log in logs.queues if log.name in settings.queues)]
-    named = [name for own in options for name in (*own.priority, *asked_of(own)[0])]
+    named = [name for own in options for name in (*own.priority, *asked_of(own).classes)]
     check_names(named, (name for log in logs.queues for name in log.classes.values()))
     return linked_by_servers(logs, settings)
 

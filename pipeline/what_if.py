@@ -149,13 +149,13 @@ def _key(own: Sequence[Settings], period: Grid, without: Container[str]) -> str:
 
 
 def _fit_key(own: Sequence[Settings], period: Grid) -> str:
-    """Targets bear on a fit only by the classes and the clock that they name."""
+    """Targets bear on a fit only by what is `asked_of` them."""
     return repr([_key(own, period, AFTER_FIT), list(map(asked_of, own))])
 
 
 def _stamp(path: str | Path) -> tuple[int, ...]:
     """A file that an option names may be changed between two plans."""
     with suppress(OSError):
-        status = Path(path).stat()
+        status = Path(path).expanduser().stat()
         return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
     return ()

@@ -79,10 +79,22 @@ class _Queue:
         )
 
 
-def asked_of(settings: Settings) -> tuple[tuple[str, ...], bool]:
-    """All that the targets bear on here: the classes that they name, and whether any is on the business clock."""
+@dataclass(frozen=True)
+class Asked:
+    """All of the targets that bears on the evidence, and on the choice of a model."""
+
+    classes: tuple[str, ...]
+    on_business_clock: bool
+    on_blocking: bool  # which makes a queue where nobody waited a loss system
+
+
+def asked_of(settings: Settings) -> Asked:
     targets = [Target.parse(text) for text in settings.targets]
-    return tuple(target.of_class for target in targets if target.of_class), any(target.business for target in targets)
+    return Asked(
+        classes=tuple(target.of_class for target in targets if target.of_class),
+        on_business_clock=any(target.business for target in targets),
+        on_blocking=any(target.kind.of == "blocked" for target in targets),
+    )
 
 
 def examine(logs: Sequence[QueueLog], period: Grid, settings: Sequence[Settings]) -> list[Evidence]:
@@ -117,14 +129,14 @@ def examine(logs: Sequence[QueueLog], period: Grid, settings: Sequence[Settings]
 def _complete(queue: _Queue, is_alone: bool) -> None:
     """Fill in what one queue's log leaves out."""
     settings, log = queue.settings, queue.log
-    named, on_business_clock = asked_of(settings)
+    asked = asked_of(settings)
     if not log.has_cases and not settings.population:
         queue.accept(find_closed_loop(queue.found, log))
     if queue.can_simulate:
-        queue.accept(find_backlog(queue.found, settings, on_business_clock))
+        queue.accept(find_backlog(queue.found, settings, asked.on_business_clock))
     elif (
-        named
-        or on_business_clock
+        asked.classes
+        or asked.on_business_clock
         or settings.priority
         or settings.retry
         or (settings.concurrency or 1) > 1
@@ -166,7 +178,7 @@ def _evidence(queue: _Queue, counts: dict[str, Floats], undivided: Finding, is_a
         queue.accept(find_retries(found, settings))
         if queue.log.interval and settings.retry:
             queue.log = without_retries(queue.log, settings.retry)
-        queue.accept(find_classes(found, queue.log, settings.priority, asked_of(settings)[0]))
+        queue.accept(find_classes(found, queue.log, settings.priority, asked_of(settings).classes))
         queue.accept(find_disorder(found, queue.traits))
     if queue.traits.backlog:
         changes = {"opening_hours": ("00:00-24:00",), "closed_days": ()}

@@ -97,3 +97,17 @@ def test_a_what_if_of_a_simulated_queue_equals_a_fresh_plan(tmp_path):
 def test_a_change_in_reading_is_refused(fit):
     with pytest.raises(qc.InputError, match="--timezone changes how the logs are read"):
         fit.plan(timezone="Europe/Paris")
+
+
+def test_a_target_on_blocking_makes_a_loss_system_of_a_fit_too():
+    fit = qc.fit(visit_log([100] * 48, 30, "3min").assign(servers=30), targets="80% in 20s", horizon="2h")
+    models = [fit.plan(**changes).results.queues[0].selection.model for changes in ({}, {"targets": "blocking <= 1%"})]
+    assert models == ["M/M/30", "M/M/30/30"]
+
+
+def test_a_file_under_the_home_folder_is_read_afresh(fit, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    start = fit.plan().staffing["interval_start"][0]
+    for servers in (5, 11):
+        (tmp_path / "roster.csv").write_text(f"interval_start,servers\n{start},{servers}\n")
+        assert fit.plan(roster="~/roster.csv").roster["servers"].max() == servers

@@ -51,8 +51,8 @@ def find_backlog(found: Estimates, settings: Settings, on_business_clock: bool) 
         f"Work comes at all hours, and waits while the queue is closed (it is open {found.hours}). The backlog is "
         "carried from day to day, and one steady number of servers is planned."
     )
-    if settings.targets and not on_business_clock:
-        text += ' The target is on the running clock; to leave closed hours out, write it as "90% in 8 business hours".'
+    if not on_business_clock:
+        text += ' A target is on the running clock; to leave closed hours out, write it as "90% in 8 business hours".'
     return Finding(warning("backlog", text), traits={"backlog": True}, mend=_pauses(found, settings))
 
 
