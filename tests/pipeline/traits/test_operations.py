@@ -6,6 +6,9 @@ import pytest
 import queuecast as qc
 from queuecast.data.synthetic import visit_log
 from queuecast.models.simulation.events import STRICT
+from queuecast.pipeline.calendar import period_from
+from queuecast.pipeline.forecast.expected import expect
+from queuecast.pipeline.settings import Settings
 
 TRIAGE = ["P1: 90% in 10min", "P2: 80% in 30min", "P3: 80% in 2h"]
 A_DAY = {"start": "2026-02-02", "horizon": "1d", "targets": "80% in 20s"}
@@ -207,15 +210,16 @@ def test_the_classes_of_chats_are_not_slowed_twice(examined, sample):
     assert [one.service.mean() for one in found.traits.classes] == pytest.approx([alone, alone], rel=0.03)
 
 
-def test_a_backlog_replanned_within_the_day_counts_the_waits_so_far(sample):
-    log, now = sample("tickets"), "2026-02-09 14:00"
+def test_a_backlog_replanned_within_the_day_counts_the_waits_so_far(examined, sample):
+    log, now = sample("tickets"), "2026-03-11 14:00"
     log = log[log["arrival"] < now].copy()
     log.loc[~(log["start"] < now), ["start", "service_minutes", "agent"]] = np.nan
-    today = log[log["arrival"] >= now[:10]].dropna()
-    late = pd.to_datetime(today["start"]) - pd.to_datetime(today["arrival"]) > pd.Timedelta("1h")
-    queue = qc.plan(log, targets="50% in 1h", start="now", horizon="1d", interval="1h").results.queues[0]
-    assert queue.forecast.today.waiting == log["start"].isna().sum()
-    assert late.any() and queue.rules.so_far[queue.system.objective] == pytest.approx((len(today), late.mean()))
+    rows = log[log["arrival"] >= now[:10]]
+    waits = (pd.to_datetime(rows["start"]) - pd.to_datetime(rows["arrival"])).dt.total_seconds()
+    period = period_from(pd.Timestamp(now).timestamp(), 86400, 1800, None)
+    today = expect(examined(log), period, Settings()).today
+    assert today.waiting == log["start"].isna().sum() > 0
+    assert np.nansum(today.visits.wait) == pytest.approx(waits.sum()) and waits.sum() > 0
 
 
 def test_groups_are_planned_where_the_log_names_servers_but_has_no_service_times(sample):
