@@ -180,9 +180,8 @@ class QueuePlan:
     def _unknowns(self) -> list[Notice]:
         """What the log cannot tell, and that could move the plan."""
         found, notices, columns = self.estimates, [], self.staffing.delivery.totals()
-        lost = (found.total("abandoned") + found.total("blocked")) / found.total("arrivals")
         if not self.evidence.knows_retries and self.forecast.demand.arrivals.any():
-            notices += unknown_retries(lost, columns["p_abandon"] + columns["p_block"])
+            notices += unknown_retries(found.lost_share, columns["p_abandon"] + columns["p_block"])
         if found.has_few_stays and not self.settings.service:
             mean = found.service.mean
             text = (

@@ -31,43 +31,38 @@ def _chunks_between(chunks: Callable[[], Iterator[pd.DataFrame]], start: float, 
             return
 
 
+def changed(log: QueueLog, change: Callable[[pd.DataFrame], pd.DataFrame]) -> QueueLog:
+    """The log with each stretch of it changed as it is read. `change` must be picklable."""
+    return replace(log, chunks=partial(_chunks_changed, log.chunks, change))
+
+
+def _chunks_changed(
+    chunks: Callable[[], Iterator[pd.DataFrame]], change: Callable[[pd.DataFrame], pd.DataFrame]
+) -> Iterator[pd.DataFrame]:
+    return (change(frame) for frame in chunks() if len(frame))
+
+
 def trusted(log: QueueLog, max_service: float | None) -> QueueLog:
     """The log with service times over the limit made unknown. The customers themselves still came."""
-    return replace(log, chunks=partial(_chunks_trusted, log.chunks, max_service)) if max_service else log
+    return changed(log, partial(_with_services_up_to, max_service)) if max_service else log
 
 
-def _chunks_trusted(chunks: Callable[[], Iterator[pd.DataFrame]], most: float) -> Iterator[pd.DataFrame]:
-    return (frame.assign(service=frame["service"].mask(frame["service"] > most)) for frame in chunks())
+def _with_services_up_to(most: float, frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.assign(service=frame["service"].mask(frame["service"] > most))
 
 
 def mended(log: QueueLog, mend: Callable[[Visits], Visits]) -> QueueLog:
     """The log with each stretch of it put right. An interval report's periods are taken as one visit each."""
-    return replace(log, chunks=partial(_periods_mended if log.interval else _chunks_mended, log.chunks, mend))
+    return changed(log, partial(_periods_mended if log.interval else _visits_mended, mend))
 
 
-def _chunks_mended(
-    chunks: Callable[[], Iterator[pd.DataFrame]], mend: Callable[[Visits], Visits]
-) -> Iterator[pd.DataFrame]:
-    return (pd.DataFrame(vars(mend(Visits.of(frame))), copy=False) for frame in chunks() if len(frame))
+def _visits_mended(mend: Callable[[Visits], Visits], frame: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(vars(mend(Visits.of(frame))), copy=False)
 
 
-def _periods_mended(
-    chunks: Callable[[], Iterator[pd.DataFrame]], mend: Callable[[Visits], Visits]
-) -> Iterator[pd.DataFrame]:
-    for frame in chunks():
-        periods = Visits.of({"arrival": frame["start"], "service": frame["service"].where(frame["service"] > 0)})
-        yield frame.assign(service=mend(periods).service)
-
-
-def without_retries(report: QueueLog, share: float) -> QueueLog:
-    """An interval report, less the arrivals that were this share of those who gave up."""
-    return replace(report, chunks=partial(_periods_without_retries, report.chunks, share))
-
-
-def _periods_without_retries(chunks: Callable[[], Iterator[pd.DataFrame]], share: float) -> Iterator[pd.DataFrame]:
-    for frame in chunks():
-        again = share * np.minimum(frame["abandoned"].fillna(0), frame["offered"])
-        yield frame.assign(offered=frame["offered"] - again, abandoned=frame["abandoned"] - again)
+def _periods_mended(mend: Callable[[Visits], Visits], frame: pd.DataFrame) -> pd.DataFrame:
+    periods = Visits.of({"arrival": frame["start"], "service": frame["service"].where(frame["service"] > 0)})
+    return frame.assign(service=mend(periods).service)
 
 
 def visits_between(log: QueueLog, start: float, stop: float, most: int) -> Visits:
@@ -87,22 +82,16 @@ def known_at(log: QueueLog, now: float, lookback: float | None) -> QueueLog:
     if not times:
         raise InputError("the log has nothing before it")
     last, rows = times[-1][1] + (log.interval or 0), sum(size for *_, size in times)
-    return replace(
-        past,
-        first=times[0][0],
-        last=last,
-        rows=rows,
-        chunks=past.chunks if log.interval else partial(_unfinished, past.chunks, now),
-    )
+    past = replace(past, first=times[0][0], last=last, rows=rows)
+    return past if log.interval else changed(past, partial(_unfinished, now))
 
 
-def _unfinished(chunks: Callable[[], Iterator[pd.DataFrame]], now: float) -> Iterator[pd.DataFrame]:
+def _unfinished(now: float, frame: pd.DataFrame) -> pd.DataFrame:
     """Those still waiting or in service have come, but how it ends for them lies in the future."""
-    for frame in chunks():
-        started = frame["arrival"] + frame["wait"].fillna(0)
-        yield frame.assign(
-            wait=frame["wait"].mask(started > now),
-            service=frame["service"].mask(started + frame["service"] > now),
-            unfinished=frame["unfinished"] | (started + frame["service"].fillna(0) > now),
-            outcome=frame["outcome"].mask(started > now, int(Outcome.SERVED)),
-        )
+    started = frame["arrival"] + frame["wait"].fillna(0)
+    return frame.assign(
+        wait=frame["wait"].mask(started > now),
+        service=frame["service"].mask(started + frame["service"] > now),
+        unfinished=frame["unfinished"] | (started + frame["service"].fillna(0) > now),
+        outcome=frame["outcome"].mask(started > now, int(Outcome.SERVED)),
+    )

@@ -34,9 +34,8 @@ class Visits:
     servers: np.ndarray = field(metadata={"dtype": "float32"})  # on duty at that moment
     case: Ints = field(metadata={"dtype": "int64"})
     kind: Ints = field(metadata={"dtype": "int64"})  # the customer's class, which `QueueLog.classes` names
-    customer: Ints = field(
-        metadata={"dtype": "int64"}
-    )  # a keyed hash, since a plain one of a telephone number is soon reversed
+    # A keyed hash, since a plain one of a telephone number is soon reversed.
+    customer: Ints = field(metadata={"dtype": "int64"})
     size: np.ndarray = field(metadata={"dtype": "float32"})  # how many servers the job holds
     # Still waiting, or with a `wait` still in service, when the export was made. The outcome is then SERVED.
     unfinished: Flags = field(metadata={"dtype": "bool"})
@@ -74,6 +73,21 @@ class Visits:
     def start(self) -> Floats:
         """When service began or the customer left; the arrival, where the wait is unknown."""
         return self.arrival + np.nan_to_num(self.wait)
+
+    @property
+    def end(self) -> Floats:
+        """When the customer left; the start, where the service is unknown."""
+        return self.start + np.nan_to_num(self.service)
+
+    @property
+    def timed(self) -> Flags:
+        """Those whose service has a known length, above zero."""
+        return self.served & (self.service > 0)
+
+    @property
+    def still_waiting(self) -> Flags:
+        """Those whose service the log does not show to have begun when it was exported."""
+        return self.unfinished & np.isnan(self.wait)
 
     @property
     def sizes(self) -> Ints:

@@ -91,6 +91,11 @@ class Estimates:
         return float(self.tally.sums[name].sum())
 
     @property
+    def lost_share(self) -> float:
+        """Of all arrivals, those who gave up or were turned away."""
+        return (self.total("abandoned") + self.total("blocked")) / self.total("arrivals")
+
+    @property
     def servers(self) -> float:
         """The mean number on duty while open."""
         known = self.exposure * ~np.isnan(self.capacity.on_duty)

@@ -12,7 +12,7 @@ from ..calendar import Grid
 from ..notices import Notice
 from ..settings import Settings
 from ..traits import Traits
-from ..views import mended, without_retries
+from ..views import changed, mended
 from ..visits import QueueLog, Visits
 from . import Estimates, estimate
 from .evidence.backlog import find_backlog, without_elapsed
@@ -69,7 +69,9 @@ class _Queue:
         for finding in findings:
             self.findings.append(finding)
             self.traits = replace(self.traits, **finding.traits)
-            if finding.mend:
+            if finding.mend_report and self.log.interval:
+                self.log, self._estimates = changed(self.log, finding.mend_report), None
+            elif finding.mend:
                 self.log, self._estimates = mended(self.log, finding.mend), None
 
     @property
@@ -176,8 +178,6 @@ def _evidence(queue: _Queue, counts: dict[str, Floats], undivided: Finding, is_a
         if settings.vary_speed and not (queue.traits.sizes or queue.traits.backlog or queue.traits.at_once > 1):
             queue.accept(find_speed(found, bool(queue.log.classes)))
         queue.accept(find_retries(found, settings))
-        if queue.log.interval and settings.retry:
-            queue.log = without_retries(queue.log, settings.retry)
         queue.accept(find_classes(found, queue.log, settings.priority, asked_of(settings).classes))
         queue.accept(find_disorder(found, queue.traits))
     if queue.traits.backlog:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from ...notices import Notice
 from ...visits import Visits
 
@@ -15,3 +17,5 @@ class Finding:
     traits: dict[str, Any] = field(default_factory=dict)  # fields of `Traits`
     # Puts a stretch of the log right. It sees one stretch at a time, and must be picklable.
     mend: Callable[[Visits], Visits] | None = None
+    # Takes its place for an interval report, where more than the service times must change.
+    mend_report: Callable[[pd.DataFrame], pd.DataFrame] | None = None

@@ -1,8 +1,10 @@
 """Those who are lost and try again. Their later attempts are an effect of today's staffing, and not demand."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ....models.distributions import Distribution, empirical, exponential
 from ....models.units import format_duration
@@ -24,27 +26,37 @@ SUPPOSED = 0.5  # the share that is supposed, to say how much unknown retries co
 MATERIAL = 0.045  # of demand
 
 
+@dataclass(frozen=True)
+class _Measured:
+    share: float  # of the lost who try again
+    delay: Distribution
+    longest: float  # of the delays
+    retrying: float  # the share of returns within that time that are retries
+
+
 def find_retries(found: Estimates, settings: Settings) -> Finding:
     rows = found.tally.recent
     measured = _measured(rows) if knows_customers(rows) else None
-    share = measured[0] if measured and settings.retry is None else settings.retry
+    share = measured.share if measured and settings.retry is None else settings.retry
     if not share:
         return Finding()
-    delay: Distribution = measured[1] if measured else exponential(mean=USUAL_DELAY)
+    delay = measured.delay if measured else exponential(mean=USUAL_DELAY)
     if settings.retry_delay:
         delay = delay.with_mean(settings.retry_delay)
     traits = {"retries": Retries(share, delay)}
     if knows_customers(rows) and not measured:
         return Finding(note="The log shows nobody trying again, so --retry adds to its demand.", traits=traits)
-    mend = partial(_first_attempts, *measured[2:]) if measured else partial(_thinned, share, delay)
-    lost = (found.total("abandoned") + found.total("blocked")) / found.total("arrivals")
+    mend = (
+        partial(_first_attempts, measured.longest, measured.retrying) if measured else partial(_thinned, share, delay)
+    )
+    logged_share = (measured.share if measured else share) * found.lost_share
     text = (
         f"{percent(share)} of those who gave up or were turned away "
         f"{'tried' if settings.retry is None else 'are taken to try'} again, {format_duration(delay.mean())} later on "
-        f"average. About {percent((measured[0] if measured else share) * lost)} of the log's arrivals were such "
+        f"average. About {percent(logged_share)} of the log's arrivals were such "
         "retries. The plan is for first attempts, and the retries that it will cause."
     )
-    return Finding(warning("retries", text), traits=traits, mend=mend)
+    return Finding(warning("retries", text), traits=traits, mend=mend, mend_report=partial(_fewer_offered, share))
 
 
 def knows_customers(rows: Visits) -> bool:
@@ -70,15 +82,12 @@ def _returns(rows: Visits) -> tuple[Floats, np.ndarray]:
     same = (rows.customer[this] == rows.customer[following]) & (rows.customer[this] != 0)
     this, following = this[same], following[same]
     delay, row = np.full(len(rows), np.inf), np.zeros(len(rows), int)
-    delay[this], row[this] = rows.arrival[following] - (rows.start + np.nan_to_num(rows.service))[this], following
+    delay[this], row[this] = rows.arrival[following] - rows.end[this], following
     return np.maximum(delay, 0), row
 
 
-def _measured(rows: Visits) -> tuple[float, Distribution, float, float] | None:
-    """The share, the delay, the longest delay, and the share of returns within it that are retries.
-
-    Regular customers come back anyway, as those who were served show. Only the excess over that is retrying.
-    """
+def _measured(rows: Visits) -> _Measured | None:
+    """Regular customers come back anyway, as those who were served show. Only the excess over that is retrying."""
     delay, _ = _returns(rows)
     # How soon anyone returns depends on the hour, so the lost are compared with those who came just after them.
     is_alike = np.convolve(~rows.served, np.ones(NEIGHBOURS))[: len(rows)] > 0
@@ -93,23 +102,32 @@ def _measured(rows: Visits) -> tuple[float, Distribution, float, float] | None:
         return None
     quantiles = np.interp((np.arange(100) + 0.5) / 100 * excess[last], excess, times)
     share = min(float(excess[last] / (1 - anyway[last])), 0.95)
-    return share, empirical(quantiles + 1e-3), float(times[last]), min(share / back[last], 1)
+    return _Measured(share, empirical(quantiles + 1e-3), float(times[last]), min(share / back[last], 1))
 
 
 def _first_attempts(longest: float, share: float, visits: Visits) -> Visits:
     delay, row = _returns(visits)
     again = np.sort(row[~visits.served & (delay <= longest)])
-    is_retry = np.diff(np.floor(np.arange(len(again) + 1) * share)) > 0
-    return visits[~np.isin(np.arange(len(visits)), again[is_retry])]
+    return visits[~np.isin(np.arange(len(visits)), _evenly(again, share))]
 
 
 def _thinned(share: float, delay: Distribution, visits: Visits) -> Visits:
     """With no customer named, an arrival is taken out wherever a retry would have come."""
     rng = np.random.default_rng(len(visits))
-    left = visits.start[~visits.served]
-    left = left[np.diff(np.floor(np.arange(len(left) + 1) * share)) > 0]
+    left = _evenly(visits.start[~visits.served], share)
     due = np.sort(left + delay.sample(rng, len(left)))
     rows = np.searchsorted(visits.arrival, due)
     rows = rows[np.append(visits.arrival, np.inf)[rows] - due < delay.mean()]  # else it found the queue closed
     rows = np.maximum.accumulate(rows - np.arange(len(rows))) + np.arange(len(rows))  # each takes a row of its own
     return visits[~np.isin(np.arange(len(visits)), rows)]
+
+
+def _evenly(values: np.ndarray, share: float) -> np.ndarray:
+    """This share of the values, evenly spaced."""
+    return np.asarray(values[np.diff(np.floor(np.arange(len(values) + 1) * share)) > 0])
+
+
+def _fewer_offered(share: float, report: pd.DataFrame) -> pd.DataFrame:
+    """An interval report, less the arrivals that were this share of those who gave up."""
+    again = share * np.minimum(report["abandoned"].fillna(0), report["offered"])
+    return report.assign(offered=report["offered"] - again, abandoned=report["abandoned"] - again)
