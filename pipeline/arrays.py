@@ -29,3 +29,8 @@ def ratio_by(groups: ArrayLike, top: ArrayLike, bottom: ArrayLike, size: int = 0
 def runs(flags: Flags) -> Ints:
     """The start and stop of each stretch of true values."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def equal_batches(weights: Floats, count: int) -> Ints:
+    """The number of each item's batch, where batches are consecutive and of about equal weight."""
+    return np.minimum(count * (np.cumsum(weights) - weights / 2) / weights.sum(), count - 1).astype(np.int64)

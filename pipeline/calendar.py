@@ -73,6 +73,11 @@ class Grid:
         return (self.wall % DAY // self.interval).astype(np.int64)
 
     @property
+    def hour(self) -> Ints:
+        """The hour of the day in which each interval starts."""
+        return (self.wall % DAY // HOUR).astype(np.int64)
+
+    @property
     def starts(self) -> pd.DatetimeIndex:
         return timestamps(self.edges[:-1], self.zone)
 
@@ -92,6 +97,13 @@ class Grid:
         """Sums by interval, leaving out what lies off the grid."""
         sums = np.bincount(index + 1, None if values is None else np.asarray(values, float), len(self) + 2)
         return sums[1:-1].astype(float)
+
+    def integral(self, by_minute: Floats | Flags) -> Floats:
+        """Over each interval's seconds, the integral of a value for each minute of the week from Monday midnight."""
+        marks = np.arange(2 * len(by_minute) + 1) * 60.0
+        so_far = np.append(0, np.cumsum(np.tile(by_minute, 2)) * 60.0)
+        start = weekday(self.days) * DAY + self.wall % DAY
+        return np.asarray(np.interp(start + self.lengths, marks, so_far) - np.interp(start, marks, so_far))
 
     def overlap(self, start: float, stop: float) -> Floats:
         return np.diff(np.clip(self.edges, start, stop))

@@ -192,7 +192,7 @@ def _checks(fit: OperationFit, period: Grid, settings: Sequence[Settings], step:
 def _so_far(queue: Evidence, system: System, made: Forecast) -> SoFar:
     if not made.today:
         return {}
-    rows = made.today.visits[~(made.today.visits.unfinished & np.isnan(made.today.visits.wait))]
+    rows = made.today.visits[~made.today.visits.still_waiting]
     values = {target: observed_service(queue, target, rows) for target in system.targets if target.kind.is_felt}
     return {
         target: (float(queue.traits.among(rows.kind, target.of_class).sum()), value)

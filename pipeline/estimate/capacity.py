@@ -12,6 +12,8 @@ from .fitting import resolution
 from .tally import Tally
 
 FEWEST_WITNESSES = 5
+PRIOR_WITNESSES = 3  # the count on duty weighs as much as this many customers who waited
+ALL_AVAILABLE = 0.95  # from this share serving while others wait, the rest are too few to call shrinkage
 INSTANT = 1e-5  # seconds: what the finest clock, and a float that holds a date, may be off by
 
 
@@ -33,6 +35,10 @@ class Occupancy:
 
     def __init__(self, starts: Floats, ends: Floats) -> None:
         self.starts, self.ends = np.sort(starts), np.sort(ends)
+
+    @classmethod
+    def in_service(cls, served: Visits) -> "Occupancy":
+        return cls(served.start, served.end)
 
     def at(self, times: Floats) -> Ints:
         return np.searchsorted(self.starts, times, side="right") - np.searchsorted(self.ends, times, side="right")
@@ -60,23 +66,31 @@ def clock_unit(rows: Visits) -> float:
     return max(min(service, arrival, wait), arrival if has_ties and arrival <= 60 else 0.0)
 
 
+def mid_waits(rows: Visits, unit: float) -> Floats:
+    """Moments at which someone was waiting. Halfway through a wait is clear of the handovers that rounding blurs."""
+    waiters = rows[rows.wait > 2.5 * unit]
+    return waiters.arrival + waiters.wait / 2
+
+
+def free_to_serve(grid: Grid, moments: Floats, serving: Floats | Ints, on_duty: Floats) -> Floats:
+    """By interval, the mean number `serving` at these `mid_waits`. The fewer who waited, the nearer it is `on_duty`."""
+    index = grid.index(moments)
+    return (grid.total(index, serving) + PRIOR_WITNESSES * on_duty) / (grid.total(index) + PRIOR_WITNESSES)
+
+
 def measure_capacity(
     tally: Tally, exposure: Floats, expected: Floats, mean_service: float, rng: np.random.Generator
 ) -> Capacity:
     grid, rows = tally.grid, tally.recent
-    served = rows[rows.served & (rows.service > 0)]
+    served = rows[rows.timed]
     logged = tally.on_duty[(exposure > 0) & ~np.isnan(tally.on_duty)]
     fixed = int(logged[0]) if len(logged) and np.ptp(logged) == 0 and logged[0] >= 1 else None
     if len(served) < FEWEST_WITNESSES:
         room = 0 if tally.sums["blocked"].any() and not tally.sums["wait_total"].any() else None
         return Capacity(tally.on_duty, "the log's own column" if len(logged) else "not in the log", fixed, 1.0, room)
 
-    starts = served.arrival + np.nan_to_num(served.wait)
-    busy = Occupancy(starts, starts + served.service)
-    unit = clock_unit(rows)
-    # Halfway through a wait is clear of the handovers that rounded clocks blur.
-    waiters = rows[rows.wait > 2.5 * unit]
-    moments = waiters.arrival + waiters.wait / 2
+    busy, unit = Occupancy.in_service(served), clock_unit(rows)
+    moments = mid_waits(rows, unit)
     moments = moments[(np.append(exposure, 0)[grid.index(moments)] > 0)]
     witnessed = busy.at(moments)
     known = (grid.edges[1:] > rows.arrival[0]) & (exposure > 0)
@@ -89,14 +103,11 @@ def measure_capacity(
         on_duty, source = tally.on_duty, "the log's own column"
     elif len(names) and (served.server != 0).mean() > 0.5:
         source = "distinct server ids"
-        on_duty = ratio(
-            at_work(served, starts, max(HOUR, 10 * mean_service)).seconds(grid), np.minimum(exposure, grid.lengths)
-        )
+        on_duty = ratio(at_work(served, mean_service).seconds(grid), np.minimum(exposure, grid.lengths))
         on_duty = np.where(known, np.minimum(on_duty, len(names)), np.nan)
         # Quiet spells hide idle servers. All of them were there if nobody ever waited while one was missing.
-        if len(names) == 1 or (_usual(witnessed, 0.9) or (peak if len(witnessed) < FEWEST_WITNESSES else 0)) == len(
-            names
-        ):
+        when_full = peak if len(witnessed) < FEWEST_WITNESSES else _usual(witnessed, 0.9)
+        if len(names) in (1, when_full):
             fixed = len(names)
     elif len(witnessed) >= FEWEST_WITNESSES:
         source, fixed = "the number in service while others waited", _usual(witnessed, 0.85)
@@ -117,14 +128,18 @@ def measure_capacity(
     room = _waiting_room(rows, turned_away, unit) if len(turned_away) else None
     working = None
     if 0 < availability < 0.995:  # too few to call shrinkage may be enough to move a large pool's waits
-        seen = grid.total(grid.index(moments), witnessed), grid.total(grid.index(moments))
-        working = (seen[0] + 3 * on_duty) / (seen[1] + 3)  # the fewer who waited, the less sign that anyone was away
-    availability = float(availability) if 0 < availability < 0.95 else 1.0
+        working = free_to_serve(grid, moments, witnessed, on_duty)
+    availability = float(availability) if 0 < availability < ALL_AVAILABLE else 1.0
+    unseen = _unseen(rows, busy, glimpses, peak, unit)
+    return Capacity(on_duty, source, fixed, availability, room, peak, working, unseen, _waits_hidden(served, busy))
+
+
+def _unseen(rows: Visits, busy: Occupancy, glimpses: Ints, peak: int, unit: float) -> float:
+    """The share of arrivals that would have found the pool full, where the log shows far fewer who did."""
     full = float(np.mean(glimpses >= peak))
     overlaps = busy.at(rows.arrival + max(unit, INSTANT)) > peak
     came_when_full = np.count_nonzero(overlaps) + np.count_nonzero((rows.wait > 0) | ~rows.served)
-    unseen = full if full > 0.005 and full * len(rows) > 10 + 5 * came_when_full else 0.0
-    return Capacity(on_duty, source, fixed, availability, room, peak, working, unseen, _waits_hidden(served, busy))
+    return full if full > 0.005 and full * len(rows) > 10 + 5 * came_when_full else 0.0
 
 
 def _waits_hidden(served: Visits, busy: Occupancy) -> bool:
@@ -155,8 +170,9 @@ def _random_moments(grid: Grid, weights: Floats, rng: np.random.Generator) -> Fl
     return np.asarray(np.interp(places, np.append(0, np.cumsum(weights)), grid.edges))
 
 
-def at_work(served: Visits, starts: Floats, longest_pause: float) -> Occupancy:
+def at_work(served: Visits, mean_service: float) -> Occupancy:
     """A server is on duty from one service to the next, unless the pause is a long one."""
+    starts, longest_pause = served.start, max(HOUR, 10 * mean_service)
     order = np.lexsort((starts, served.server))
     order = order[served.server[order] != 0]
     name, start, end = served.server[order], starts[order], (starts + served.service)[order]
@@ -168,7 +184,7 @@ def _by_interval(grid: Grid, moments: Floats, counts: Ints, known: np.ndarray, l
     """An interval with no witness takes what its time of day usually had, and no fewer than were kept busy."""
     index = grid.index(moments)
     own = ratio(grid.total(index, counts), grid.total(index))
-    hour = (grid.wall % DAY // HOUR).astype(int)
+    hour = grid.hour
     usual = ratio_by(hour, np.nan_to_num(own), ~np.isnan(own))[hour]
     return np.where(known, np.where(np.isnan(own), np.maximum(usual, np.ceil(load)), own), np.nan)
 

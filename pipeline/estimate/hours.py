@@ -37,10 +37,11 @@ class Hours:
 
     def seconds(self, grid: Grid) -> Floats:
         """How long the queue is open in each interval."""
-        marks = np.arange(2 * len(self.minutes) + 1) * 60.0
-        so_far = np.concatenate([[0.0], np.cumsum(np.tile(self.minutes, 2)) * 60.0])
-        start = weekday(grid.days) * DAY + grid.wall % DAY
-        return np.asarray(np.interp(start + grid.lengths, marks, so_far) - np.interp(start, marks, so_far)).round(3)
+        return grid.integral(self.minutes).round(3)
+
+    def clock(self, grid: Grid) -> Floats:
+        """The grid's edges on the business clock, which runs only while the queue is open."""
+        return np.append(0, np.cumsum(self.seconds(grid)))
 
     def __str__(self) -> str:
         if self.minutes.all():
@@ -82,7 +83,7 @@ def _in_season(counts: Floats, usual: Floats, start: int, stop: int) -> float:
 def superseded(tally: Tally, usable: Flags) -> Flags:
     """By interval: the time before the day's pattern changed for good, as it does with new opening hours."""
     grid = tally.grid
-    cell = (grid.days - grid.days[0]) * 24 + (grid.wall % DAY // HOUR).astype(int)
+    cell = (grid.days - grid.days[0]) * 24 + grid.hour
     counts = sums_by(cell, tally.sums["arrivals"] * usable, 24 * (grid.days[-1] - grid.days[0] + 1)).reshape(-1, 24)
     days = np.flatnonzero(counts.sum(1) >= PATTERN_ARRIVALS)[:-1][-PATTERN_DAYS:]  # the last may be partial
     if len(days) < 14:
@@ -177,7 +178,7 @@ def floods(tally: Tally, exposure: Floats) -> Flags:
 def outages(tally: Tally, exposure: Floats) -> Flags:
     """Open stretches of an hour or more without the many arrivals that were due. If common, they are lulls."""
     grid, arrivals = tally.grid, tally.sums["arrivals"]
-    hour = (weekday(grid.days) * 24 + grid.wall % DAY // HOUR).astype(int)
+    hour = weekday(grid.days) * 24 + grid.hour
     due = ratio_by(hour, arrivals * (exposure > 0), exposure, otherwise=0.0)[hour] * exposure
     # A few callers who find nobody there do not make it open; a crowd of them is demand that went unserved.
     stretches = runs(((tally.sums["served"] == 0) & (arrivals <= 0.2 * due)) | (exposure == 0))

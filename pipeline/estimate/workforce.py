@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, ratio
-from ..calendar import DAY, HOUR, Grid
+from ..arrays import Flags, Floats, Ints, ratio
+from ..calendar import DAY, Grid
 from ..settings import Settings
 from ..traits import ServerGroup
 from ..visits import Visits
-from .capacity import Occupancy, at_work, clock_unit
+from .capacity import ALL_AVAILABLE, Occupancy, at_work, clock_unit, free_to_serve, mid_waits
 from .evidence.skills import find_groups, given_groups
 from .examine import Evidence
 
-PRIOR_WITNESSES = 3  # the count of ids weighs as much as this many customers who waited
-PASSED_OVER = (
-    0.3  # of starts by a less preferred group, that found a preferred server idle: then there is no preference
-)
+# Of starts by a less preferred group, the share that found a preferred server idle: past it there is no preference.
+PASSED_OVER = 0.3
 
 
 @dataclass(frozen=True)
@@ -35,42 +33,23 @@ class Workforce:
 def workforce(names: Sequence[str], queues: Sequence[Evidence], settings: Settings) -> Workforce:
     """Find the groups from who served what, unless there is one queue or the config gives them."""
     if len(queues) == 1:
-        found, group = queues[0].estimates, (ServerGroup(names[0], {names[0]: 0.0}),)
-        on_duty, working = found.capacity.on_duty, found.capacity.working
-        if queues[0].traits.backlog and np.isnan(found.tally.on_duty).all():
-            on_duty = _each_day(found.tally.recent, found.grid)
-        elif queues[0].traits.at_once > 1 and found.tally.recent.server.any():
-            rows = found.tally.recent
-            working = _witnessed(
-                rows[rows.served & (rows.service > 0)], rows, found.grid, on_duty, queues[0].traits.at_once
-            )
-        planned = given_groups(names, settings, group) or group
-        open = found.hours.seconds(found.grid)
-        return Workforce(
-            found.grid, open, group, on_duty[None], (on_duty if working is None else working)[None], planned
-        )
+        return _of_one(names[0], queues[0], settings)
 
     finest = min((one.estimates.grid for one in queues), key=lambda grid: grid.interval)
     ends = [one.estimates.grid.edges[[0, -2]] for one in queues]
     grid = Grid.covering(np.min(ends), np.max(ends), finest.interval, finest.zone, finest.phase)
     open = np.max([one.estimates.hours.seconds(grid) for one in queues], axis=0)
-    since = max(one.estimates.tally.recent.arrival[:1].sum() * one.estimates.tally.is_cut for one in queues)
-    parts = [one.estimates.tally.recent[one.estimates.tally.recent.arrival >= since] for one in queues]
-    rows, queue = Visits.joined(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    delays = [np.array([0.0, *(c.delay for c in one.traits.classes)]) for one in queues]
-    is_urgent = np.concatenate(
-        [d[one.traits.class_of(p.kind) + (len(d) > 1)] == 0 for d, one, p in zip(delays, queues, parts, strict=True)]
-    )
-    order = np.argsort(rows.arrival, kind="stable")
-    rows, queue, is_urgent = rows[order], queue[order], is_urgent[order]
+    cut = [one.estimates.tally for one in queues if one.estimates.tally.is_cut]
+    since = max((tally.recent.arrival[0] for tally in cut), default=0.0)  # from when every queue's rows are at hand
+    rows, queue, is_urgent = _merged(queues, since)
     groups, members, note = find_groups(names, rows, queue, is_urgent)
-    served = [rows[np.isin(rows.server, ids) & rows.served & (rows.service > 0)] for ids in members]
+    served = [rows[np.isin(rows.server, ids) & rows.timed] for ids in members]
     if {name for group in groups for name in group.delays} != set(names) or not all(map(len, served)):
         nobody = np.empty((0, len(grid)))
         return Workforce(grid, open, (), nobody, nobody, given_groups(names, settings, ()) or _apart(names))
 
-    pause = max(HOUR, 10 * max(one.estimates.service.mean.value for one in queues))
-    on_duty = np.array([ratio(at_work(own, own.start, pause).seconds(grid), open) for own in served])
+    mean_service = max(one.estimates.service.mean.value for one in queues)
+    on_duty = np.array([ratio(at_work(own, mean_service).seconds(grid), open) for own in served])
     on_duty = np.minimum(on_duty, [[len(ids)] for ids in members])
     if any(one.traits.backlog for one in queues):
         on_duty = working = np.array([_each_day(own, grid) for own in served])
@@ -95,6 +74,31 @@ def workforce(names: Sequence[str], queues: Sequence[Evidence], settings: Settin
     )
 
 
+def _of_one(name: str, queue: Evidence, settings: Settings) -> Workforce:
+    found, groups, rows = queue.estimates, _apart([name]), queue.estimates.tally.recent
+    on_duty, working = found.capacity.on_duty, found.capacity.working
+    if queue.traits.backlog and np.isnan(found.tally.on_duty).all():
+        on_duty = _each_day(rows, found.grid)
+    elif queue.traits.at_once > 1 and rows.server.any():
+        working = _witnessed(rows[rows.timed], rows, found.grid, on_duty, queue.traits.at_once)
+    working = on_duty if working is None else working
+    planned = given_groups([name], settings, groups) or groups
+    return Workforce(found.grid, found.hours.seconds(found.grid), groups, on_duty[None], working[None], planned)
+
+
+def _merged(queues: Sequence[Evidence], since: float) -> tuple[Visits, Ints, Flags]:
+    """The queues' rows in order of arrival, the queue of each, and whether it is of a class that is served first."""
+    parts, is_urgent = [], []
+    for one in queues:
+        recent = one.estimates.tally.recent
+        parts.append(recent[recent.arrival >= since])
+        delays = np.array([each.delay for each in one.traits.classes] or [0.0])
+        is_urgent.append(delays[one.traits.class_of(parts[-1].kind)] == 0)
+    rows, queue = Visits.joined(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    order = np.argsort(rows.arrival, kind="stable")
+    return rows[order], queue[order], np.concatenate(is_urgent)[order]
+
+
 def _apart(names: Sequence[str]) -> tuple[ServerGroup, ...]:
     return tuple(ServerGroup(name, {name: 0.0}) for name in names)
 
@@ -111,10 +115,8 @@ def _each_day(rows: Visits, grid: Grid) -> Floats:
 
 def _witnessed(served: Visits, waiting: Visits, grid: Grid, on_duty: Floats, at_once: int) -> Floats:
     """While one of its customers waits, all of a group who can serve are serving."""
-    waiters = waiting[waiting.wait > 2.5 * clock_unit(waiting)]
-    moments = waiters.arrival + waiters.wait / 2
-    index, busy = grid.index(moments), Occupancy(served.start, served.start + served.service).at(moments) / at_once
-    return (grid.total(index, busy) + PRIOR_WITNESSES * on_duty) / (grid.total(index) + PRIOR_WITNESSES)
+    moments = mid_waits(waiting, clock_unit(waiting))
+    return free_to_serve(grid, moments, Occupancy.in_service(served).at(moments) / at_once, on_duty)
 
 
 def _passed_over(
@@ -134,7 +136,7 @@ def _passed_over(
         starts = rows.start[
             (queue == number) & (rows.server != 0) & ~np.isin(rows.server, members[best]) & ~(rows.wait > 0)
         ]
-        busy = Occupancy(served[best].start, served[best].start + served[best].service).at(starts)
+        busy = Occupancy.in_service(served[best]).at(starts)
         idle.append(np.append(working[best], np.nan)[grid.index(starts)] - busy >= 1.5)
     return bool(np.concatenate(idle).sum() > PASSED_OVER * sum(map(len, idle)))
 
@@ -152,7 +154,7 @@ def with_own_servers(evidence: Evidence, name: str, found: Workforce) -> Evidenc
         on_duty=on_duty,
         working=working,
         fixed=None,
-        availability=available if 0 < available < 0.95 else 1.0,
+        availability=available if 0 < available < ALL_AVAILABLE else 1.0,
         source="the ids of those who serve it first" if found.today else "not in the log",
     )
     return replace(evidence, estimates=replace(estimates, capacity=capacity))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, ratio, sums_by
+from ..arrays import Flags, Floats, Ints, equal_batches, ratio, sums_by
 from ..calendar import DAY, HOUR, Grid, weekday
 from .intraday import Revision, revise
 from .level import OF_DEMAND, OF_SERVICE, Levels, day_levels
@@ -237,7 +237,7 @@ def _noise(amounts: Floats, expected: Floats) -> float:
 
 def _level_error(amount: Floats, expected: Floats) -> float:
     """The relative variance of a total, by batch means."""
-    batch = np.minimum(20 * (np.cumsum(expected) - expected / 2) / expected.sum(), 19).astype(int)
+    batch = equal_batches(expected, 20)
     errors = sums_by(batch, amount - expected)[sums_by(batch, expected) > 0]
     if len(errors) < 5:
         return 1 / float(amount.sum())

@@ -65,7 +65,7 @@ class Demand:
 
 
 def hour_of_week(grid: Grid) -> Ints:
-    return np.asarray(weekday(grid.days) * 24 + grid.wall % DAY // HOUR, np.int64)
+    return weekday(grid.days) * 24 + grid.hour
 
 
 def fitted(
@@ -160,5 +160,5 @@ def hours_as_logged(estimates: Estimates, demand: Demand) -> float:
     past, planned = hour_of_week(grid), hour_of_week(demand.grid)
     seconds = np.nan_to_num(capacity.on_duty) * known * capacity.availability
     usual = ratio_by(past, seconds, known, 168, seconds.sum() / known.sum())
-    hours = usual[planned] if demand.grid.interval <= 3600 else np.full(len(planned), seconds.sum() / known.sum())
-    return float(hours @ demand.open / 3600)
+    hours = usual[planned] if demand.grid.interval <= HOUR else np.full(len(planned), seconds.sum() / known.sum())
+    return float(hours @ demand.open / HOUR)

@@ -16,7 +16,6 @@ from .cycle import FURTHEST_DAYS
 from .demand import Demand, fitted
 from .given import given_forecast
 from .so_far import Today, so_far
-from .spread import mean_in
 from .support import shortcomings
 
 BAND = (0.05, 0.95)
@@ -94,4 +93,4 @@ def _shaped(estimates: Estimates, shape: Floats, period: Grid) -> Floats:
     means = ratio_by(weekdays, shape * minutes, minutes, 7, 1.0)
     if not means.all():
         raise InputError(f"--day-shape has no demand in some day's opening hours ({estimates.hours}); correct either")
-    return ratio(mean_in(shape * minutes / means[weekdays], period), mean_in(minutes.astype(float), period), 0.0)
+    return ratio(period.integral(shape * minutes / means[weekdays]), period.integral(minutes), 0.0)

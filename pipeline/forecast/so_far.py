@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..calendar import DAY, Grid, starts_in_last_day, true_time
 from ..estimate import Estimates
 from ..visits import Visits
@@ -29,7 +27,7 @@ def so_far(estimates: Estimates, period: Grid) -> Today | None:
         return None
     recent = estimates.tally.recent
     came = recent[recent.arrival < start]
-    waiting = (came.start > start) | (came.unfinished & np.isnan(came.wait))
+    waiting = (came.start > start) | came.still_waiting
     serving = came.served & ~waiting & (came.unfinished | (came.start + came.service > start))
     midnight = true_time([period.days[0] * DAY], period.zone)[0]
     return Today(start, arrivals, came[came.arrival >= midnight], int(waiting.sum()), int(serving.sum()))

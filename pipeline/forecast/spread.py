@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ..arrays import Floats
-from ..calendar import DAY, WEEK, Grid, weekday
+from ..calendar import DAY
 from ..settings.hours import clock_seconds, week_spans
 from .side_tables import column_of, side_table
 
@@ -42,10 +42,3 @@ def read_day_shape(path: Path) -> Floats:
     shape = np.nan_to_num(shape)
     general = shape[7] if shape[7].any() else shape.sum(0)
     return np.asarray(np.where(shape[:7].any(1, keepdims=True), shape[:7], general).ravel())
-
-
-def mean_in(shape: Floats, grid: Grid) -> Floats:
-    """The mean of a week's minutes over each interval."""
-    marks, so_far = np.arange(2 * len(shape) + 1) * 60.0, np.append(0, np.cumsum(np.tile(shape, 2)) * 60.0)
-    start = (weekday(grid.days) * DAY + grid.wall % DAY) % WEEK
-    return np.asarray((np.interp(start + grid.lengths, marks, so_far) - np.interp(start, marks, so_far)) / grid.lengths)

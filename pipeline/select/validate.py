@@ -8,7 +8,7 @@ import numpy as np
 from ...models.pool.pool import Pool
 from ...models.targets import Target
 from ...models.units import format_duration
-from ..arrays import Floats, Ints, sums_by, weighted
+from ..arrays import Floats, Ints, equal_batches, sums_by, weighted
 from ..calendar import Grid
 from ..check.recording import Recording, Stretch
 from ..check.traffic import Experience, generated, serve
@@ -29,6 +29,7 @@ FEWEST_TO_TELL = 200
 SIMULATED = (20_000, 130_000)  # the fewest and most customers for each candidate
 UNSEEN = 0.3  # idle servers, for each root of those seen: one up to 11, and three at 100
 LAST_SERVICES = 5  # mean services before a log's end, within which its count of servers is not believed
+BATCHES = 20  # for the error of the mean wait
 MEASURES = (Target("mean_wait", 1), Target("p_block", 1))
 
 
@@ -125,22 +126,21 @@ def observed_wait(estimates: Estimates) -> Estimate:
     if not waits.any():
         return Estimate()
     mean = totals.sum() / waits.sum()
-    batch = np.minimum(20 * (np.cumsum(waits) - waits / 2) / waits.sum(), 19).astype(int)
-    errors = sums_by(batch, totals - mean * waits)
-    return Estimate.around(float(mean), float(np.sqrt(errors @ errors) / waits.sum()), 19)
+    errors = sums_by(equal_batches(waits, BATCHES), totals - mean * waits)
+    return Estimate.around(float(mean), float(np.sqrt(errors @ errors) / waits.sum()), BATCHES - 1)
 
 
 def observed_service(queue: Evidence, objective: Target, rows: Visits | None = None) -> float:
     """The log's own value of a target's measure, or that of some of its rows; NaN where they do not show it."""
     grid, rows = queue.estimates.grid, queue.estimates.tally.sample if rows is None else rows
-    rows = rows[queue.traits.among(rows.kind, objective.of_class) & ~(rows.unfinished & np.isnan(rows.wait))]
+    rows = rows[queue.traits.among(rows.kind, objective.of_class) & ~rows.still_waiting]
     needed = rows.arrival if objective.kind.of in ("blocked", "abandoned") else rows.wait
     needed = needed + rows.service if objective.kind.of == "response" else needed
     if not rows.served.any() or np.isnan(needed[rows.served]).mean() > 0.1:
         return np.nan
     service, business = rows.service - queue.traits.wrap_up, None
     if objective.business:
-        clock = np.append(0, np.cumsum(queue.estimates.hours.seconds(grid)))
+        clock = queue.estimates.hours.clock(grid)
         business = (
             np.interp(rows.arrival + rows.wait, grid.edges, clock) - np.interp(rows.arrival, grid.edges, clock),
             service,

@@ -1,5 +1,6 @@
 """Work that comes at all hours and is done in office hours."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +9,7 @@ import numpy as np
 from ....errors import InputError
 from ....models.units import format_duration
 from ...arrays import Floats
+from ...calendar import HOUR
 from ...notices import warning
 from ...settings import Settings
 from ...visits import QueueLog, Visits
@@ -56,20 +58,20 @@ def find_backlog(found: Estimates, settings: Settings, on_business_clock: bool) 
     return Finding(warning("backlog", text), traits={"backlog": True}, mend=_pauses(found, settings))
 
 
-def _pauses(found: Estimates, settings: Settings) -> "partial[Visits] | None":
+def _pauses(found: Estimates, settings: Settings) -> Callable[[Visits], Visits] | None:
     """Where services were paused overnight, what takes the closed time out of them."""
     rows, grid = found.tally.recent, found.grid
     rows = rows[(rows.service > 0) & ~rows.unfinished]
     if not len(rows):
         return None
-    mend = partial(_open_part, grid.edges, np.append(0, np.cumsum(found.hours.seconds(grid))))
+    mend = partial(_open_part, grid.edges, found.hours.clock(grid))
     ends_open = np.append(found.hours.seconds(grid), 1)[grid.index(rows.start + rows.service)] > 0
-    overnight = (mend(rows).service < rows.service - 3600) & ends_open
+    overnight = (mend(rows).service < rows.service - HOUR) & ends_open
     if overnight.mean() < OVERNIGHT or overnight.sum() < np.count_nonzero(~ends_open):
         return None
     if np.isnan(rows.wait).all() or Holding(rows).overlapping > OVERLAPPING:
         if settings.service:
-            return partial(_as_waiting)
+            return _as_waiting
         raise InputError(NO_EFFORT.format(what=f"item (a mean of {format_duration(rows.service.mean())})"))
     return mend
 

@@ -67,7 +67,7 @@ def _completed(now: float, logs_waits: bool, lengths: Floats, hazard: Floats, vi
 
 def _absent(rows: Visits) -> Finding:
     """An export of finished visits alone ends with nobody present. Those present some weeks before stand in."""
-    last, leaves = rows.arrival[-1], rows.start + np.nan_to_num(rows.service)
+    last, leaves = rows.arrival[-1], rows.end
     earlier = WEEK * np.ceil(np.quantile(leaves - rows.arrival, 0.99) / WEEK + 1e-9)
     present = rows[(rows.arrival <= last - earlier) & (leaves > last - earlier)]
     is_cut = np.count_nonzero(leaves > last) < 0.25 * len(present) and last - rows.arrival[0] >= 2 * earlier

@@ -33,7 +33,7 @@ class Holding:
     """How many customers each server held, after each start and each end."""
 
     def __init__(self, rows: Visits) -> None:
-        self.rows = rows = rows[rows.served & (rows.service > 0) & (rows.server != 0)]
+        self.rows = rows = rows[rows.timed & (rows.server != 0)]
         # A service is cut a little short, so that a rounded handover is not an overlap.
         trim = np.minimum(_handover(rows), rows.service / 2)
         times = np.concatenate([rows.start, rows.start + rows.service - trim])
@@ -51,6 +51,10 @@ class Holding:
     def seconds(self) -> Floats:
         """Of customers' time, from each event to the next."""
         return np.asarray(np.diff(self.times) * self.held[:-1])
+
+    def slowed(self, slowdown: Floats) -> Floats:
+        """The slowdown that holds from each event to the next."""
+        return slowdown[np.clip(self.held[:-1], 1, len(slowdown)) - 1]
 
 
 def find_concurrency(rows: Visits, grid: Grid, given: int | None) -> Finding:
@@ -120,7 +124,7 @@ def _steepness(holding: Holding, slowdown: Floats) -> float:
 
     Counting finishes is exact for exponential work alone. This holds for any law, but needs more rows.
     """
-    at_level = slowdown[np.clip(holding.held[:-1], 1, len(slowdown)) - 1]
+    at_level = holding.slowed(slowdown)
     found = np.log(at_level[holding.first])
 
     def dependence(power: float) -> float:
@@ -135,7 +139,7 @@ def _steepness(holding: Holding, slowdown: Floats) -> float:
 
 def _attention(holding: Holding, slowdown: Floats, grid: Grid) -> Floats:
     """By interval, the work done in a second of a customer's time."""
-    work = holding.seconds / slowdown[np.clip(holding.held[:-1], 1, len(slowdown)) - 1]
+    work = holding.seconds / holding.slowed(slowdown)
     index = grid.index(holding.times[:-1])
     return ratio(grid.total(index, work), grid.total(index, holding.seconds), work.sum() / holding.seconds.sum())
 

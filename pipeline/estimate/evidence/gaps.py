@@ -30,7 +30,7 @@ def mean_gap(served: Visits, waiters: Visits, mean_service: float, unit: float) 
     lags = max(int(min(REACH * mean_service, max(mean_service, HALF_HOUR / SLACK)) / tick), 8)
     times = _ticks(waiters, tick, lags, unit)
     has_line = Occupancy(waiters.arrival, waiters.start).at(times) > 0
-    busy = Occupancy(served.start, served.start + served.service).at(times) * has_line
+    busy = Occupancy.in_service(served).at(times) * has_line
     if busy.sum() * tick < FEWEST_SERVICES * mean_service:
         return 0.0
     # For each service that ends in a tick, the variogram rises at first by one a tick, for as long as the gaps last.

@@ -21,7 +21,7 @@ WORDS = {
 
 def most_held(rows: Visits) -> int:
     """The most servers that jobs held at once, but for the odd overlap that rounding makes."""
-    rows = rows[rows.served & (rows.service > 0)]
+    rows = rows[rows.timed]
     if not len(rows):
         return 0
     order = np.argsort(np.concatenate([rows.start + rows.service, rows.start]), kind="stable")
@@ -33,7 +33,7 @@ def find_sizes(found: Estimates, given: Backfill | None) -> Finding:
     rows = found.tally.recent[-MOST_ROWS:]
     if not (rows.size > 1).any():
         return Finding()
-    timed = rows[rows.served & (rows.service > 0)]
+    timed = rows[rows.timed]
     backfill, why = given or "none", "as given" if given else "since the log's waits cannot tell"
     if not given and np.count_nonzero(timed.wait > 0) >= 20:
         servers = max(found.capacity.fixed or 0, most_held(timed)) if (timed.servers > 0).any() else most_held(timed)

@@ -4,10 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from ....models.simulation.events import Pressure, Speed
 from ...arrays import Floats, Ints, ratio, ratio_by
-from ...calendar import DAY, HOUR, Grid, weekday
+from ...calendar import Grid, weekday
 from ...notices import warning
 from ...visits import Visits
 from ..capacity import Occupancy
@@ -25,13 +26,13 @@ WORDS = {"line": "the line was long", "busy": "many were in service", "occupancy
 
 def find_speed(found: Estimates, kinds_differ: bool) -> Finding:
     rows = found.tally.recent[-MOST_ROWS:]
-    known = rows.served & (rows.service > 0) & ~np.isnan(rows.wait) & ~rows.unfinished
+    known = rows.timed & ~np.isnan(rows.wait) & ~rows.unfinished
     if known.sum() < FEWEST_ROWS:
         return Finding()
     grid = found.grid
     # Busy hours and urgent classes have services of their own, which no staffing would change.
     at = grid.index(rows.arrival[known])
-    stratum = (weekday(grid.days)[at] >= 5) * 24 + (grid.wall[at] % DAY // HOUR).astype(int)
+    stratum = (weekday(grid.days)[at] >= 5) * 24 + grid.hour[at]
     if kinds_differ:
         stratum += 48 * np.unique(rows.kind[known], return_inverse=True)[1]
     service = np.minimum(rows.service[known], np.quantile(rows.service[known], 0.999))
@@ -69,7 +70,7 @@ def find_speed(found: Estimates, kinds_differ: bool) -> Finding:
 
 def _pressures(grid: Grid, on_duty: Floats, rows: Visits) -> dict[Pressure, Floats]:
     """What each service met as it started, its own customer not counted."""
-    start, in_service = rows.start, rows.served & (rows.service > 0)
+    start, in_service = rows.start, rows.timed
     line = 1.0 * Occupancy(rows.arrival, start).at(start)
     busy = 1.0 * Occupancy(start[in_service], (start + rows.service)[in_service]).at(start) - in_service
     return {"line": line, "busy": busy, "occupancy": ratio(line + busy, np.append(on_duty, np.nan)[grid.index(start)])}
@@ -91,8 +92,6 @@ def _trend(band: Ints, service: Floats, stratum: Ints) -> float:
 
 def _fit(kind: Pressure, pressure: Floats, service: Floats, stratum: Ints) -> tuple[float, Speed, float]:
     """The trend's size in standard errors, a monotone curve, and how far that varies over customers."""
-    from scipy.optimize import isotonic_regression
-
     known = ~np.isnan(pressure)
     pressure, service, stratum = pressure[known], service[known], stratum[known]
     if len(pressure) < FEWEST_ROWS or not np.ptp(pressure):

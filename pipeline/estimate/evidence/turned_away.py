@@ -55,7 +55,7 @@ def find_turned_away(found: Estimates, infer: bool) -> Finding:
 
 def _full_spells(rows: Visits, servers: int) -> tuple[Floats, Floats]:
     served = rows[rows.service > 0]
-    busy = Occupancy(served.start, served.start + served.service)
+    busy = Occupancy.in_service(served)
     times = np.unique(np.concatenate([busy.starts, busy.ends]))
     is_full = busy.at(times[:-1]) >= servers
     return times[:-1][is_full], times[1:][is_full]
