@@ -216,7 +216,7 @@ def choose_interval(logs: Logs, settings: Settings) -> float:
             )
         if settings.interval and settings.interval % reported and reported % settings.interval:
             raise InputError(
-                f"--interval {spell_duration(settings.interval or 0)} does not fit a report with periods of "
+                f"--interval {spell_duration(settings.interval)} does not fit a report with periods of "
                 f"{spell_duration(reported)}; give that, a multiple of it, or an even part of it"
             )
         return settings.interval or (whole_day if reported == DAY else reported)

@@ -13,6 +13,8 @@ from .select.system import System
 from .traits import ServerGroup
 
 MAJOR = 64  # the first of two orders, by queue and by class, counts this many times the second
+# The intervals that the work left of a service must last, on average, for a plan to be one steady count.
+STEADY_FROM, STEADY_WITH_SIZES_FROM = 8, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +47,8 @@ class Operation:
         """Whether work outlives an interval by so much that only one count for the whole period means anything."""
 
         def outlives(system: System) -> bool:
-            law = system.pool.service
-            return law.mean() * (1 + law.cv() ** 2) / 2 >= interval * (0.5 if system.traits.sizes else 8)
+            law, intervals = system.pool.service, STEADY_WITH_SIZES_FROM if system.traits.sizes else STEADY_FROM
+            return law.mean() * (1 + law.cv() ** 2) / 2 >= intervals * interval
 
         return not self.has_formula and (self.backlog or any(map(outlives, self.systems)))
 
@@ -96,7 +98,9 @@ class Operation:
         for team in np.unique(self.team_of):
             own, places = np.flatnonzero(self.team_of == team), np.arange(servers[team].max())
             claims = np.array([self.groups[at].share / (places + 0.5) for at in own])
-            claims[places >= np.array([[np.inf if (most := self.groups[at].most) is None else most] for at in own])] = 0
+            for number, at in enumerate(own):
+                if (most := self.groups[at].most) is not None:
+                    claims[number, most:] = 0
             takers = np.argsort(-claims.ravel(), kind="stable")[: len(places)] // max(len(places), 1)
             for number, at in enumerate(own):
                 counts[at] = np.append(0, np.cumsum(takers == number))[servers[team]]

@@ -30,7 +30,7 @@ from .staff.schedule import Schedule, schedule
 from .staff.servers import around_all, find_servers
 from .staff.simulated import BySimulation
 from .views import trusted
-from .visits import QueueLog
+from .visits import QueueLog, Visits
 
 Step = Callable[..., Any]  # calls a stage with its arguments
 
@@ -85,14 +85,7 @@ def plan_operation(
     checks = checks or _checks(fit, period, own, step)
     demands, headroom = [one.demand for one in forecasts], checks[0].headroom
 
-    # Work in hand is known only where the plan follows straight on from the log.
-    follows_on = operation.backlog and 0 <= period.edges[0] - max(log.last for log in fit.logs) < DAY
-    recent = tuple(queue.estimates.tally.recent for queue in fit.queues)
-    before = (
-        recent
-        if any(one.today for one in forecasts) or (follows_on and any(r.unfinished.any() for r in recent))
-        else None
-    )
+    before = _work_in_hand(fit, operation, forecasts, period)
     so_far = list(map(_so_far, fit.queues, systems, forecasts))
     needed, rules = step(find_servers, operation, demands, own, headroom, so_far, before)
     if isinstance(rules[0].evaluator, BySimulation):  # whose groups have the mix that was chosen
@@ -187,6 +180,16 @@ def _checks(fit: OperationFit, period: Grid, settings: Sequence[Settings], step:
         return replays
     trials = step(hold_out, fit.queues, fit.held_back, operation, own, replays[0].headroom)
     return [replace(one, holdout=trial) for one, trial in zip(replays, trials, strict=True)]
+
+
+def _work_in_hand(
+    fit: OperationFit, operation: Operation, forecasts: Sequence[Forecast], period: Grid
+) -> tuple[Visits, ...] | None:
+    """Each queue's latest rows, where the plan follows straight on from them and so inherits who is still there."""
+    recent = tuple(queue.estimates.tally.recent for queue in fit.queues)
+    follows_on = 0 <= period.edges[0] - max(log.last for log in fit.logs) < DAY
+    inherits_backlog = operation.backlog and follows_on and any(rows.unfinished.any() for rows in recent)
+    return recent if inherits_backlog or any(one.today for one in forecasts) else None
 
 
 def _so_far(queue: Evidence, system: System, made: Forecast) -> SoFar:

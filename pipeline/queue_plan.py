@@ -172,10 +172,7 @@ class QueuePlan:
         if trial is None:
             return [*found, Check(False, "the log is too short for a trial on days that the forecast did not see")]
         outcome = "kept" if trial.held else "missed"
-        return [
-            *found,
-            Check(trial.held, f"a trial on its last {trial.length} {outcome} its promise"),
-        ]
+        return [*found, Check(trial.held, f"a trial on its last {trial.length} {outcome} its promise")]
 
     def _unknowns(self) -> list[Notice]:
         """What the log cannot tell, and that could move the plan."""
@@ -216,32 +213,23 @@ class QueuePlan:
         return [warning("shrinkage-unplanned", text)]
 
     def _shortfalls(self) -> list[Notice]:
-        missed, found = ~self.staffing.met & ~self.schedule.needed.met, []
-        if missed.any():
-            cap = self.settings.max_servers
-            capped = cap is not None and (self.schedule.needed.servers[missed] >= cap).any()
-            mean = format_duration(self.system.pool.service.mean())
-            cause = (
-                f"--max-servers {cap} is too few. Raise it, or ease the target"
-                if capped
-                else f"service alone, with a mean of {mean}, takes too long. No number of servers can change that"
+        missed, arrivals = ~self.staffing.met & ~self.schedule.needed.met, self.forecast.demand.arrivals
+        if not missed.any():
+            return []
+        where = f"{counted(missed.sum(), 'interval')} ({percent(arrivals[missed].sum() / arrivals.sum())} of arrivals)"
+        return [failure("target-missed", f"The target cannot be met in {where}: {self._why_missed(missed)}.")]
+
+    def _why_missed(self, missed: Flags) -> str:
+        cap, mean = self.settings.max_servers, format_duration(self.system.pool.service.mean())
+        if cap is not None and (self.schedule.needed.servers[missed] >= cap).any():
+            return f"--max-servers {cap} is too few. Raise it, or ease the target"
+        if (self.estimates.capacity.waits_hidden or self.log.service_is == "latency") and not self.settings.service:
+            return (
+                f"the logged times, with a mean of {mean}, are too long. They may include waiting that more "
+                "servers would remove, which this log cannot tell; give the time on an idle server with --service"
             )
-            if (
-                not capped
-                and (self.estimates.capacity.waits_hidden or self.log.service_is == "latency")
-                and not self.settings.service
-            ):
-                cause = (
-                    f"the logged times, with a mean of {mean}, are too long. They may include waiting that more "
-                    "servers would remove, which this log cannot tell; give the time on an idle server with --service"
-                )
-            elif not capped and not any(target.kind.of == "response" for target in self.evaluator.targets):
-                cause = (
-                    f'closed hours rule it out, so the plan is for "{WITHIN_A_DAY}". Give your own in business hours'
-                    if self.operation.backlog and not self.system.objective.business
-                    else "the limits on its servers, or the service already given today, rule it out"
-                )
-            share = percent(self.forecast.demand.arrivals[missed].sum() / self.forecast.demand.arrivals.sum())
-            text = f"The target cannot be met in {counted(missed.sum(), 'interval')} ({share} of arrivals): {cause}."
-            found.append(failure("target-missed", text))
-        return found
+        if any(target.kind.of == "response" for target in self.evaluator.targets):
+            return f"service alone, with a mean of {mean}, takes too long. No number of servers can change that"
+        if self.operation.backlog and not self.system.objective.business:
+            return f'closed hours rule it out, so the plan is for "{WITHIN_A_DAY}". Give your own in business hours'
+        return "the limits on its servers, or the service already given today, rule it out"

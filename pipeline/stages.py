@@ -1,7 +1,7 @@
 """The stages in their order, for one queue and then for the whole run."""
 
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import TypeVar
@@ -14,7 +14,7 @@ from .estimate import FEWEST_ARRIVALS
 from .estimate.evidence.classes import check_names
 from .estimate.evidence.skills import linked_by_servers
 from .estimate.examine import asked_of
-from .notices import gathered, warning
+from .notices import Notice, gathered, warning
 from .people.team import Team
 from .planner import Step, call, fit_operation, plan_operation, rescheduled
 from .process import plan_process
@@ -125,16 +125,11 @@ def assemble(
 
     notices = [*logs.notices, *(team.notices if team else ()), *(process.notices if process else ())]
     if process:  # a network keeps rare stations as plain delays, and says so
-        rare = {log.name for log in logs.queues if log.rows < FEWEST_ARRIVALS} & set(
-            process.tables["stations"]["queue"]
-        )
+        stations = set(process.tables["stations"]["queue"])
+        rare = {log.name for log in logs.queues if log.rows < FEWEST_ARRIVALS and log.name in stations}
         failures = tuple(failure for failure in failures if failure.name not in rare)
     notices += [failure.notice for failure in failures]
-    logged = [log.name for log in logs.queues]
-    for name in sorted(set(settings.queues) - set(logged)):
-        near = "".join(f" Did you mean {one!r}?" for one in get_close_matches(name, logged, 1))
-        text = f"The config has options for the queue {name!r}, which the logs do not have.{near}"
-        notices.append(warning("unknown-queue", text))
+    notices += _unknown_queues(logs, settings)
     notices += gathered({queue.name: queue.notices for queue in queues})
     tables = (
         (made or Tables.of(frames.tables(queues, period)))
@@ -142,3 +137,11 @@ def assemble(
         | (process.tables if process else {})
     )
     return Results(settings, logs, period, queues, failures, process, tables | team_tables(team), tuple(notices), team)
+
+
+def _unknown_queues(logs: Logs, settings: Settings) -> Iterator[Notice]:
+    logged = [log.name for log in logs.queues]
+    for name in sorted(set(settings.queues) - set(logged)):
+        near = "".join(f" Did you mean {one!r}?" for one in get_close_matches(name, logged, 1))
+        text = f"The config has options for the queue {name!r}, which the logs do not have.{near}"
+        yield warning("unknown-queue", text)

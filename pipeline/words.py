@@ -20,7 +20,10 @@ def server_hours(hours: float) -> str:
 def percent(share: float) -> str:
     """With more digits near the ends, where they matter."""
     nearest_end = min(share, 1 - share)
-    return f"{share:.{0 if nearest_end < 5e-6 else 3 if nearest_end < 5e-4 else 2 if nearest_end < 0.01 else 1}%}"
+    for limit, digits in ((5e-6, 0), (5e-4, 3), (0.01, 2)):
+        if nearest_end < limit:
+            return f"{share:.{digits}%}"
+    return f"{share:.1%}"
 
 
 def listing(words: Sequence[str]) -> str:

@@ -7,6 +7,8 @@ from scipy.special import stdtrit
 
 from ..arrays import Floats
 
+Z_95 = 1.96  # standard errors on each side of a normal estimate
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -18,17 +20,17 @@ class Estimate:
     def around(cls, value: float, error: float, freedom: float = np.inf, lean: float = 0.0) -> "Estimate":
         """From a standard error, on the log scale so that it stays positive. `lean` is the skew of the estimate."""
         if not (value > 0 and error > 0):
-            return cls(value, value - 0 * error, value + 0 * error)
+            return cls(value, value, value) if np.isfinite(error) else cls(value)
         reach = float(stdtrit(min(max(freedom, 1), 1e6), 0.975))
         # A sample that lacks its share of large values also understates its own error (Cornish and Fisher).
-        shift = float(np.clip(lean, -1, 1)) * (2 * 1.96**2 + 1) / 6
+        shift = float(np.clip(lean, -1, 1)) * (2 * Z_95**2 + 1) / 6
         low, high = np.exp(np.clip(np.array([shift - reach, shift + reach]) * error / value, -50, 50)) * value
         return cls(value, float(low), float(high))
 
     @property
     def relative_error(self) -> float:
         """The standard error over the value; 0 where there is no interval."""
-        return float(np.log(self.high / self.low) / (2 * 1.96)) if 0 < self.low < self.high < np.inf else 0.0
+        return float(np.log(self.high / self.low) / (2 * Z_95)) if 0 < self.low < self.high < np.inf else 0.0
 
     def times(self, factor: float) -> "Estimate":
         return Estimate(self.value * factor, self.low * factor, self.high * factor)
@@ -64,6 +66,5 @@ def _shape(influence: Floats, n: float) -> tuple[float, float]:
     if len(influence) < 3 or not influence.std() > 0:
         return n - 1, 0.0
     z = (influence - influence.mean()) / influence.std()
-    return min(n - 1, 2 * n / max(float((z * z) @ (z * z)) / len(z) - 1, 1e-9)), float(
-        (z * z) @ z / len(z) / np.sqrt(n)
-    )
+    kurtosis, skew = float((z * z) @ (z * z)) / len(z), float((z * z) @ z) / len(z)
+    return min(n - 1, 2 * n / max(kurtosis - 1, 1e-9)), float(skew / np.sqrt(n))

@@ -1,4 +1,4 @@
-"""What a reader must know of the estimates: doubts and warnings that may change the decision, and notes that do not."""
+"""What a reader must know of the estimates: doubts and warnings that may change the decision."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from ...models.units import format_duration
 from ..arrays import runs
-from ..calendar import DAY
+from ..calendar import DAY, HOUR
 from ..notices import Notice, doubt, warning
 from ..words import counted, percent
 from .estimates import Estimates
-from .pattern import unseen_peaks
 
 
 def doubts(found: Estimates, service_given: bool) -> Iterator[Notice]:
@@ -23,7 +22,15 @@ def doubts(found: Estimates, service_given: bool) -> Iterator[Notice]:
             "are taken as service, so the plan has too many servers. Give the real service time with --service, or a "
             "log that shows when service starts.",
         )
-    yield from unseen_peaks(found.pattern, found.grid, found.service.mean.value)
+    if found.pattern.day_shape is None and found.grid.interval > max(2 * HOUR, found.service.mean.value):
+        hours = f"evenly over the opening hours ({found.hours})" if found.hours_given else "evenly around the clock"
+        yield doubt(
+            "no-time-of-day",
+            "the log does not show the busy hours",
+            f"The log tells time only to {format_duration(found.grid.interval)}, so demand is spread {hours}. Busy "
+            "hours will need more servers than this plan has, perhaps far more. Give a log with times of day, or "
+            f"--day-shape{'' if found.hours_given else ', or at least --opening-hours'}.",
+        )
     opened = np.diff(runs(found.hours.minutes)).max() * 60
     if opened < DAY and found.service.mean.value > opened / 3 and not service_given:
         yield doubt(

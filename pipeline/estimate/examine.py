@@ -116,16 +116,16 @@ def examine(logs: Sequence[QueueLog], period: Grid, settings: Sequence[Settings]
         else queues[0].found.tally.recent
     )
     mean_service = float(np.average([q.found.service.mean.value for q in queues], weights=[q.log.rows for q in queues]))
-    found: dict[tuple[int | None, float | None], tuple[Finding, Finding]] = {}
-    later = []
+    by_options: dict[tuple[int | None, float | None], tuple[Finding, Finding]] = {}
+    undivided = []  # shared attention is part of what happened, so it is taken out only for the fresh estimates
     for queue in queues:
         given = queue.settings.concurrency, queue.settings.wrap_up
-        if given not in found:
-            found[given] = _of_servers(queue, rows, mean_service)
-        at_once, wrap_up = found[given]
+        if given not in by_options:
+            by_options[given] = _of_servers(queue, rows, mean_service)
+        at_once, wrap_up = by_options[given]
         queue.accept(replace(at_once, mend=None), wrap_up)
-        later.append(Finding(mend=at_once.mend))
-    return [_evidence(*each, is_alone=len(queues) == 1) for each in zip(queues, counts, later, strict=True)]
+        undivided.append(Finding(mend=at_once.mend))
+    return [_evidence(*each, is_alone=len(queues) == 1) for each in zip(queues, counts, undivided, strict=True)]
 
 
 def _complete(queue: _Queue, is_alone: bool) -> None:
@@ -155,6 +155,7 @@ def _complete(queue: _Queue, is_alone: bool) -> None:
 
 
 def _of_servers(queue: _Queue, rows: Visits, mean_service: float) -> tuple[Finding, Finding]:
+    """Concurrency and wrap-up, which show in the `rows` of all the queues that the servers work in."""
     settings = queue.settings
     # Tickets that are open at once are worked on in turn, and their effort is already one person's.
     held = rows[:0] if queue.traits.backlog else rows
@@ -165,6 +166,7 @@ def _of_servers(queue: _Queue, rows: Visits, mean_service: float) -> tuple[Findi
 
 
 def _evidence(queue: _Queue, counts: dict[str, Floats], undivided: Finding, is_alone: bool) -> Evidence:
+    """Settle what happened, and then take out of it what today's servers did to the demand and the work."""
     settings = queue.settings
     if queue.can_simulate:
         queue.accept(find_sizes(queue.found, settings.backfill))
@@ -195,16 +197,17 @@ def _evidence(queue: _Queue, counts: dict[str, Floats], undivided: Finding, is_a
     if traits.sizes:
         notices = tuple(notice for notice in notices if notice.code != "waits-in-service")
     estimates = replace(_with_wrap_up(_in_whole_servers(found, traits), traits.wrap_up), notices=notices)
+    fresh = estimates if fresh is found else replace(_with_wrap_up(fresh, traits.wrap_up), patience=found.patience)
     return Evidence(
-        estimates,
-        estimates if fresh is found else replace(_with_wrap_up(fresh, traits.wrap_up), patience=found.patience),
-        queue.log,
-        changes,
-        counts,
-        traits,
-        settings.retry is not None or knows_customers(found.tally.recent) or not queue.can_simulate,
-        tuple(finding.notice for finding in queue.findings if finding.notice),
-        tuple(finding.note for finding in queue.findings if finding.note),
+        estimates=estimates,
+        fresh=fresh,
+        fresh_log=queue.log,
+        fresh_settings=changes,
+        counts=counts,
+        traits=traits,
+        knows_retries=settings.retry is not None or knows_customers(found.tally.recent) or not queue.can_simulate,
+        notices=tuple(finding.notice for finding in queue.findings if finding.notice),
+        notes=tuple(finding.note for finding in queue.findings if finding.note),
     )
 
 

@@ -13,6 +13,7 @@ from ..arrays import Floats
 
 UNITS = (86400, 3600, 1800, 900, 600, 300, 60, 30, 15, 10, 6, 5, 1, 0.6, 0.1, 0.01, 0.001)
 CLOSE = 0.02  # a gap between cdfs that is too small to matter, however significant
+CHI_SQUARED_95 = 3.84  # with one degree of freedom: what a gamma's free shape must gain over an Erlang's whole one
 SHAPE_POINTS = 512  # observed values are kept as this many quantiles
 
 
@@ -80,7 +81,7 @@ def best_fit(values: Floats, mean: float, cv: float, unit: float) -> Fit:
 
     gamma = tuned(laws.gamma)
     erlang = laws.erlang(k=int(np.clip(round(gamma.cv() ** -2), 2, 100)), mean=mean)
-    gamma = erlang if misfit(erlang) < misfit(gamma) + 3.84 else gamma
+    gamma = erlang if misfit(erlang) < misfit(gamma) + CHI_SQUARED_95 else gamma
     candidates = [candidate(laws.exponential(mean=mean), 1)]
     candidates += [candidate(law, 2) for law in (gamma, tuned(laws.lognormal), tuned(laws.weibull))]
     if cv > 1.02:

@@ -10,7 +10,7 @@ from ...models.distributions import Distribution, exponential, piecewise
 from ...models.pool.pool import Pool
 from ..arrays import Floats, sums_by
 from ..visits import Outcome
-from .bounds import Estimate
+from .bounds import Z_95, Estimate
 from .fitting import resolution
 from .tally import Tally
 
@@ -94,4 +94,4 @@ def _kaplan_meier(wait: Floats, gave_up: np.ndarray) -> tuple[Floats, Floats, Fl
     knots = np.unique(np.concatenate([knots, falls, cliffs[cliffs >= 0]]))
     times = np.maximum(times + resolution(wait) / 2, 1e-9)[knots]
     survival, error = survival[knots], error[knots]
-    return times, survival, np.maximum(survival - 1.96 * error, 0), np.minimum(survival + 1.96 * error, 1)
+    return times, survival, np.maximum(survival - Z_95 * error, 0), np.minimum(survival + Z_95 * error, 1)

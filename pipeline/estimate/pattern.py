@@ -1,20 +1,18 @@
 """When a queue is open, which of its history can be learnt from, and how its demand moves through time."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...errors import InputError
-from ...models.units import format_duration
 from ..arrays import Flags, Floats, ratio, sums_by
 from ..calendar import DAY, HOUR, YEAR, Grid, dates_only, last_moment, phase_of, starts_in_last_day
 from ..forecast.cycle import Cycle, demand_cycle, flat, service_cycle
 from ..forecast.named_days import NamedDays, named_days
 from ..forecast.spread import read_day_shape
 from ..forecast.terms import has_seasons
-from ..notices import Notice, doubt, warning
+from ..notices import Notice, warning
 from ..settings import Settings
 from ..settings.hours import week_spans
 from ..visits import QueueLog
@@ -176,7 +174,9 @@ def _exposure(
         "flood": flooded,
         "holiday": holiday,
     }
-    status = np.array([*statuses, "open"], object)[np.select(list(statuses.values()), range(6), 6)]
+    status = np.array([*statuses, "open"], object)[
+        np.select(list(statuses.values()), range(len(statuses)), len(statuses))
+    ]
     return hours, exposure * ~missing * ~flooded, status, closures
 
 
@@ -189,16 +189,3 @@ def _with_superseded(tally: Tally, exposure: Floats, status: np.ndarray, hours: 
     if not has_seasons(grid.days[exposure + seconds > 0]):
         return arrivals * (exposure > 0), exposure
     return arrivals * (exposure > 0) + totals * ratio(seconds, sums_by(day, seconds)[day], 0.0), exposure + seconds
-
-
-def unseen_peaks(found: Pattern, grid: Grid, mean_service: float) -> Iterator[Notice]:
-    """A doubt where the log is too coarse to show the busy hours."""
-    if found.day_shape is None and grid.interval > max(2 * HOUR, mean_service):
-        hours = f"evenly over the opening hours ({found.hours})" if found.hours_given else "evenly around the clock"
-        yield doubt(
-            "no-time-of-day",
-            "the log does not show the busy hours",
-            f"The log tells time only to {format_duration(grid.interval)}, so demand is spread {hours}. Busy "
-            "hours will need more servers than this plan has, perhaps far more. Give a log with times of day, or "
-            f"--day-shape{'' if found.hours_given else ', or at least --opening-hours'}.",
-        )

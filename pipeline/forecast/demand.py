@@ -100,10 +100,9 @@ def hindsight(estimates: Estimates, period: Grid, law: Distribution, as_logged: 
     open, arrivals, service = fitted(estimates, fine, estimates.exposure * usable, grid, law, as_logged)
     variance = estimates.scatter.rate_variance(arrivals)
     # A short log has no days to know the level of; its plan and its past carry the same doubt.
-    short = len(estimates.cycle.days) == 1
-    doubt = (
-        estimates.cycle.variance(grid) + estimates.service_cycle.variance(grid) * as_logged if short else 0 * variance
-    )
+    doubt = np.zeros(len(grid))
+    if len(estimates.cycle.days) == 1:
+        doubt = estimates.cycle.variance(grid) + (estimates.service_cycle.variance(grid) if as_logged else 0)
     return Demand.of(grid, open, arrivals, service, law, (variance, doubt))
 
 
@@ -123,7 +122,7 @@ def _carried_out(work: Floats, law: Distribution, step: float, repeats: bool) ->
     ages = (np.arange(steps)[:, None] + (np.arange(16) + 0.5) / 16) * step
     weights = np.diff(law.limited_mean(ages).mean(1), prepend=0)
     # What came before the first step is taken to be like the end of the period, if that `repeats`.
-    padded = np.pad(work, (steps - 1, 0), mode="wrap") if repeats else np.pad(work, (steps - 1, 0), mode="edge")
+    padded = np.pad(work, (steps - 1, 0), mode="wrap" if repeats else "edge")
     return np.convolve(padded, weights / weights.sum(), mode="valid")
 
 

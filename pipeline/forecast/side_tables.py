@@ -12,7 +12,7 @@ from ..ingest.formats.small import small_table
 
 def side_table(path: Path, flag: str) -> pd.DataFrame:
     """Every cell as text, without blank rows."""
-    if not path.is_file():
+    if not path.expanduser().is_file():
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
         near = "".join(f"; did you mean {name!r}?" for name in get_close_matches(path.name, beside, 1))
         raise InputError(f"{flag} {path} is not a file{near or '; give the path of a CSV table'}")
@@ -24,7 +24,7 @@ def side_table(path: Path, flag: str) -> pd.DataFrame:
 
 
 def column_of(table: pd.DataFrame, names: Sequence[str], where: str, *, required: bool = False) -> list[str]:
-    """The column that has the first of these names, or one of the others as a word of its own; else blanks."""
+    """The column with one of these names, or with the first of them among its words; else blanks."""
     headers = {" ".join(header.lower().replace("_", " ").split()): header for header in table.columns}
     exact = [headers[name] for name in names if name in headers]
     within = [header for name in names[:1] for words, header in headers.items() if name in words.split()]

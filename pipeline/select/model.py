@@ -83,8 +83,7 @@ def select(queue: Evidence, settings: Settings, simulated: Prediction | None = N
 
     `simulated` is its prediction where it has traits that no formula has. Its neighbours then go untested.
     """
-    estimates, evidence, laws = queue.estimates, _letters(queue.fresh), _laws(queue.fresh)
-    mean, patience = queue.fresh.service.mean.value, evidence["patience"][0]
+    estimates = queue.estimates
     observed = chosen = observed_pool(queue, settings)
     system = planned_system(chosen, queue, settings)
     if chosen.waiting_room is None and system.pool.waiting_room == 0 and not estimates.total("wait_total"):
@@ -95,23 +94,7 @@ def select(queue: Evidence, settings: Settings, simulated: Prediction | None = N
         if abs(shared.wait - wait.value) < abs(split.wait - wait.value):
             chosen = replace(chosen, dispatch="shared")
 
-    reasons = {chosen: " ".join(filter(None, [*(reason for _, reason in evidence.values()), _structure(chosen)]))}
-    for letters in itertools.product("MG", "MG", dict.fromkeys([patience, "M", "G", ""])):
-        picks = dict(zip(evidence, letters, strict=True))
-        changed = [part for part, letter in picks.items() if letter != evidence[part][0]]
-        if "patience" not in changed or len(changed) == 1:
-            pool = replace(chosen, **{part: laws[part][letter] for part, letter in picks.items()})
-            reasons.setdefault(pool, "Not chosen. " + " ".join(evidence[part][1] for part in changed))
-    erlang_c = Pool(service=exponential(mean=mean), dispatch=chosen.dispatch)
-    reasons.setdefault(erlang_c, f"Not chosen. This is the usual Erlang C. {reasons[chosen]}")
-    if settings.model:
-        as_logged = settings.model_copy(update={"service": None, "service_scale": 1.0})
-        forced = overridden(chosen, queue.fresh, as_logged)
-        favoured = (
-            f"Set by --model. The evidence favours {chosen.notation(estimates.capacity.fixed)}: {reasons[chosen]}"
-        )
-        reasons = {forced: favoured} | {pool: reason for pool, reason in reasons.items() if pool != forced}
-
+    reasons = _with_neighbours(chosen, queue, settings)
     fixed = estimates.capacity.fixed
     pools = list({pool.notation(fixed): pool for pool in reversed(reasons)}.values())
     pools.sort(key=list(reasons).index)
@@ -141,6 +124,26 @@ def select(queue: Evidence, settings: Settings, simulated: Prediction | None = N
     return Selection(candidates[0].model, candidates, wait, blocking, explains, verdict, observed, tuple(notices))
 
 
+def _with_neighbours(chosen: Pool, queue: Evidence, settings: Settings) -> dict[Pool, str]:
+    """The candidates and the reason for each: first the one that --model sets, if any, and then the chosen one."""
+    evidence, laws = _letters(queue.fresh), _laws(queue.fresh)
+    reasons = {chosen: " ".join(filter(None, [*(reason for _, reason in evidence.values()), _structure(chosen)]))}
+    for letters in itertools.product("MG", "MG", dict.fromkeys([evidence["patience"][0], "M", "G", ""])):
+        picks = dict(zip(evidence, letters, strict=True))
+        changed = [part for part, letter in picks.items() if letter != evidence[part][0]]
+        if "patience" not in changed or len(changed) == 1:
+            pool = replace(chosen, **{part: laws[part][letter] for part, letter in picks.items()})
+            reasons.setdefault(pool, "Not chosen. " + " ".join(evidence[part][1] for part in changed))
+    erlang_c = Pool(service=exponential(mean=queue.fresh.service.mean.value), dispatch=chosen.dispatch)
+    reasons.setdefault(erlang_c, f"Not chosen. This is the usual Erlang C. {reasons[chosen]}")
+    if not settings.model:
+        return reasons
+    forced = overridden(chosen, queue.fresh, settings.model_copy(update={"service": None, "service_scale": 1.0}))
+    favoured = chosen.notation(queue.estimates.capacity.fixed)
+    others = {pool: reason for pool, reason in reasons.items() if pool != forced}
+    return {forced: f"Set by --model. The evidence favours {favoured}: {reasons[chosen]}"} | others
+
+
 def _departs(cv: Estimate) -> bool:
     # Half as wide again as the 95% interval, so that chance rarely decides.
     low, high = (cv.value + 1.5 * (end - cv.value) for end in (cv.low, cv.high))
@@ -153,20 +156,23 @@ def _arrivals(estimates: Estimates) -> tuple[str, str]:
         return "M", "The log cannot show the gaps between arrivals, so they are taken as Poisson."
     cv = f"with the cycle taken out, their gaps have a CV of {stream.cv.value:.2f}"
     if stream.batch and stream.gaps:
-        uneven = abs(stream.gaps.law.cv() ** 2 - 1) > SQUARED_CV_MARGIN
-        return "MG"[uneven], f"Arrivals come in groups of {stream.mean_batch:.1f} on average, beyond any rounding."
+        letter = "G" if abs(stream.gaps.law.cv() ** 2 - 1) > SQUARED_CV_MARGIN else "M"
+        return letter, f"Arrivals come in groups of {stream.mean_batch:.1f} on average, beyond any rounding."
     if _departs(stream.cv):
         return "G", f"Arrivals are {'burstier' if stream.cv.value > 1 else 'more regular'} than Poisson: {cv}, not 1."
     if stream.poisson_p < 0.001 and stream.poisson_distance > DISTANCE_MARGIN and stream.gaps:
         return "G", f"Arrivals are not Poisson: {cv}, but are far from exponential in shape."
-    slight = ", and though a test rejects Poisson, the difference is too small to matter" * (stream.poisson_p < 0.01)
+    slight = (
+        ", and though a test rejects Poisson, the difference is too small to matter" if stream.poisson_p < 0.01 else ""
+    )
     return "M", f"Arrivals are close to Poisson: {cv}{slight}."
 
 
 def _service(estimates: Estimates) -> tuple[str, str]:
     service = estimates.service
     if not service.fit:
-        return "MG"[not service.law.memoryless], f"Service times are not logged, and are taken as {service.law.name}."
+        letter = "M" if service.law.memoryless else "G"
+        return letter, f"Service times are not logged, and are taken as {service.law.name}."
     far = service.fit.distance_from("exponential") > max(DISTANCE_MARGIN, 1.6 / np.sqrt(service.fit.count))
     if service.law.memoryless or not (far or _departs(service.cv)):
         return "M", f"Service times are close to exponential, with a CV of {service.cv.value:.2f}."
@@ -181,13 +187,10 @@ def _service(estimates: Estimates) -> tuple[str, str]:
 def _patience(estimates: Estimates) -> tuple[str, str]:
     patience, gone = estimates.patience, estimates.total("abandoned")
     share = percent(gone / estimates.total("arrivals"))
+    if not gone:
+        return "", "The log shows nobody giving up."
     if gone < FEWEST_ABANDONED:
-        return (
-            "",
-            f"Only {counted(gone, 'customer')} gave up, too few to measure patience."
-            if gone
-            else "The log shows nobody giving up.",
-        )
+        return "", f"Only {counted(gone, 'customer')} gave up, too few to measure patience."
     if not patience:
         return "", f"{share} gave up, but the log does not say after how long, so the plan assumes that all would wait."
     if patience.implied:

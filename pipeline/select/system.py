@@ -19,6 +19,7 @@ from ..traits import Traits
 from ..words import listing
 
 ROUND_TIMES = np.array([0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 20, 60, 300, 900, 3600, 14400, 86400])
+SERVICE_PER_WAIT = 9  # the usual target's time is the round one nearest this part of a service: 20 s for 3 min
 WITHIN_A_DAY = Target("late", 0.2, 8 * 3600, business=True)  # the usual target for a backlog
 
 
@@ -124,12 +125,8 @@ def planned_system(observed: Pool, queue: Evidence, settings: Settings) -> Syste
     if settings.model:
         pool = overridden(pool, estimates, settings)
 
-    usual_time = float(ROUND_TIMES[np.argmin(np.abs(np.log(ROUND_TIMES * 9 / pool.service.mean())))])
-    others_cost = settings.wait_cost or settings.loss_cost
-    if settings.server_cost is None and others_cost:
-        raise InputError("--wait-cost and --loss-cost have nothing to be weighed against; give --server-cost too")
-    if settings.server_cost is not None and not (others_cost or targets):
-        raise InputError("--server-cost alone favours serving nobody; give --wait-cost, --loss-cost or --target")
+    usual_time = float(ROUND_TIMES[np.argmin(np.abs(np.log(ROUND_TIMES * SERVICE_PER_WAIT / pool.service.mean())))])
+    _check_costs(settings, bool(targets))
     if not targets and settings.server_cost is None:
         usual = WITHIN_A_DAY if queue.traits.backlog else Target("late", 0.2, usual_time)
         targets = (Target("p_block", 0.01) if pool.waiting_room == 0 else usual,)
@@ -149,10 +146,17 @@ def planned_system(observed: Pool, queue: Evidence, settings: Settings) -> Syste
         idle_sources(estimates, pool),
         _planned_traits(queue, pool, settings),
         counting,
-        None,
-        tuple(notes),
-        tuple(notices),
+        notes=tuple(notes),
+        notices=tuple(notices),
     )
+
+
+def _check_costs(settings: Settings, has_targets: bool) -> None:
+    others_cost = settings.wait_cost or settings.loss_cost
+    if settings.server_cost is None and others_cost:
+        raise InputError("--wait-cost and --loss-cost have nothing to be weighed against; give --server-cost too")
+    if settings.server_cost is not None and not (others_cost or has_targets):
+        raise InputError("--server-cost alone favours serving nobody; give --wait-cost, --loss-cost or --target")
 
 
 def idle_sources(estimates: Estimates, pool: Pool) -> float:

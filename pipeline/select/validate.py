@@ -26,7 +26,7 @@ from .system import System, idle_sources
 
 MARGIN = 0.3  # a model explains the log if it comes this close, or within noise
 FEWEST_TO_TELL = 200
-SIMULATED = (20_000, 130_000)  # the fewest and most customers for each candidate
+FEWEST_SIMULATED, MOST_SIMULATED = 20_000, 130_000  # customers for each candidate
 UNSEEN = 0.3  # idle servers, for each root of those seen: one up to 11, and three at 100
 LAST_SERVICES = 5  # mean services before a log's end, within which its count of servers is not believed
 BATCHES = 20  # for the error of the mean wait
@@ -51,13 +51,13 @@ def predict(pools: Sequence[Pool], estimates: Estimates, seed: int, at_once: int
         )
         return [Prediction(float(result.mean_wait), float(result.p_block)) for result in results]
 
-    past = hindsight(estimates, fine, estimates.service.law, True, 366, 10_000)
+    past = hindsight(estimates, fine, estimates.service.law, as_logged=True, days=366, most=10_000)
     # With a line per server, some are idle while others wait without being away.
     working = capacity.working if pools[0].dispatch == "shared" and capacity.working is not None else capacity.on_duty
     working = np.append(working, np.nan)[fine.index(past.grid.edges[:-1])]
     servers = np.where(working > 0, np.maximum(np.round(working * at_once), 1), 0).astype(int)
     arrivals = past.arrivals * (servers > 0)
-    arrivals *= np.cumsum(arrivals[::-1])[::-1] - arrivals < SIMULATED[1]
+    arrivals *= np.cumsum(arrivals[::-1])[::-1] - arrivals < MOST_SIMULATED
     if not arrivals.any():
         return [Prediction() for _ in pools]
     past, rows = replace(past, arrivals=arrivals), np.flatnonzero(arrivals)
@@ -69,7 +69,7 @@ def predict(pools: Sequence[Pool], estimates: Estimates, seed: int, at_once: int
             )
             return Prediction(*(weighted(value, arrivals[rows]) for value in values))
         rng = random_for(estimates.name, seed, "validate")
-        runs = range(min(int(np.ceil(SIMULATED[0] / arrivals.sum())), 10))
+        runs = range(min(int(np.ceil(FEWEST_SIMULATED / arrivals.sum())), 10))
         samples = [serve(generated(past, past.rate_variance, pool, rng), past.grid, servers, pool) for _ in runs]
         return Prediction(*(float(np.mean([one.overall(measure) for one in samples])) for measure in MEASURES))
 

@@ -9,7 +9,7 @@ from ....models.units import format_duration
 from ...arrays import Floats
 from ...calendar import WEEK
 from ...notices import warning
-from ...visits import Visits
+from ...visits import Visits, unknown
 from ...words import counted
 from ..estimates import Estimates
 from .finding import Finding
@@ -31,7 +31,8 @@ def find_unfinished(found: Estimates) -> Finding:
     if not rows.unfinished.any():
         return _absent(rows)
     now, done = export_time(rows), rows.service[~np.isnan(rows.service)]
-    running = _in_service(rows, logs_waits := not np.isnan(rows.wait).all())
+    logs_waits = not np.isnan(rows.wait).all()
+    running = _in_service(rows, logs_waits)
     if running.sum() < LEAST_SHARE * len(rows) or not len(done):
         return Finding()
     mend = partial(_completed, now, logs_waits, *_kaplan_meier(done, now - rows.start[running]))
@@ -79,11 +80,10 @@ def _absent(rows: Visits) -> Finding:
         "too, if you can."
     )
     stand_ins = replace(present, arrival=present.arrival + earlier, unfinished=np.ones(len(present), bool))
-    return Finding(
-        warning("unfinished-absent", text), mend=partial(_with, replace(stand_ins, server=0 * present.server))
-    )
+    stand_ins = replace(stand_ins, server=unknown("server", len(present)))
+    return Finding(warning("unfinished-absent", text), mend=partial(_with_stand_ins, stand_ins))
 
 
-def _with(stand_ins: Visits, visits: Visits) -> Visits:
+def _with_stand_ins(stand_ins: Visits, visits: Visits) -> Visits:
     own = (visits.arrival[0] <= stand_ins.arrival) & (stand_ins.arrival <= visits.arrival[-1])
     return Visits.merged([visits, stand_ins[own]])

@@ -40,12 +40,12 @@ def check_names(named: Iterable[str], logged: Iterable[str]) -> None:
             raise InputError(f"the log has no class {name!r}; it has {listing([repr(one) for one in near])}")
 
 
-def find_classes(found: Estimates, log: QueueLog, priority: tuple[str, ...], named: Iterable[str]) -> Finding:
+def find_classes(found: Estimates, log: QueueLog, priority: tuple[str, ...], named: tuple[str, ...]) -> Finding:
     rows = found.tally.recent
     if not log.classes or not len(rows):
         return Finding()
     kinds, rare = _pooled(rows, log.classes, {name.casefold() for name in (*priority, *named)})
-    if len(kinds) < 2 and not any(named):
+    if len(kinds) < 2 and not named:
         return Finding()
     hour = hour_of_week(found.grid)[found.grid.index(rows.arrival)]
     classes = [_measured(name, own, rows, hour) for name, own in kinds.items()]

@@ -53,7 +53,8 @@ def linked_by_servers(logs: Logs, settings: Settings) -> list[tuple[QueueLog, ..
 
 def _given_skills(names: list[str], settings: Settings) -> sparse.csr_array:
     for group, own in settings.groups.items():
-        for queue in set(own.queues) - set(names):
+        if unknown := [queue for queue in own.queues if queue not in names]:
+            queue = unknown[0]
             near = get_close_matches(queue, names, 1, cutoff=0)[0]
             raise InputError(f"the group {group!r} serves {queue!r}, which is not a queue; did you mean {near!r}?")
     serves = np.array([np.isin(names, own.queues) for own in settings.groups.values()])
@@ -99,8 +100,7 @@ def find_groups(
     choices = Choices.of(rows, queue, len(names), unit)
     work, members = counts.toarray(), defaultdict[Skills, list[int]](list)
     for at, server in enumerate(ids):
-        # Those with the same skills may put different queues first. Where their choices do not show it, their work
-        # does.
+        # Those with the same skills may put different queues first. Their choices show which, or else their work does.
         own = [int(one) for one in np.argsort(-work[at], kind="stable") if work[at, one]]
         if own:
             first = own[int(choices.among(rows.server == server).delays(own).argmin())]
@@ -153,7 +153,7 @@ def given_groups(names: Sequence[str], settings: Settings, today: Sequence[Serve
     return tuple(
         ServerGroup(
             name,
-            {queue: STRICT * place * (own.order == "listed") for place, queue in enumerate(own.queues)},
+            {queue: STRICT * place if own.order == "listed" else 0.0 for place, queue in enumerate(own.queues)},
             own.share or shares.get(own.queues, usual),
             own.cost,
             own.max_servers,
