@@ -33,4 +33,4 @@ def runs(flags: Flags) -> Ints:
 
 def equal_batches(weights: Floats, count: int) -> Ints:
     """The number of each item's batch, where batches are consecutive and of about equal weight."""
-    return np.minimum(count * (np.cumsum(weights) - weights / 2) / weights.sum(), count - 1).astype(np.int64)
+    return np.asarray(np.minimum(count * (np.cumsum(weights) - weights / 2) / weights.sum(), count - 1), np.int64)

@@ -101,7 +101,7 @@ class Grid:
     def integral(self, by_minute: Floats | Flags) -> Floats:
         """Over each interval's seconds, the integral of a value for each minute of the week from Monday midnight."""
         marks = np.arange(2 * len(by_minute) + 1) * 60.0
-        so_far = np.append(0, np.cumsum(np.tile(by_minute, 2)) * 60.0)
+        so_far = np.append(0, np.cumsum(np.tile(by_minute.astype(float), 2)) * 60.0)
         start = weekday(self.days) * DAY + self.wall % DAY
         return np.asarray(np.interp(start + self.lengths, marks, so_far) - np.interp(start, marks, so_far))
 

@@ -1,6 +1,7 @@
 """The ways in which a real queue is more than one kind of customer, served singly and in order of arrival.
 
-Each has its evidence in `estimate/evidence/`, a field here, a rule in the event simulator, and a notice.
+Each has its evidence in `estimate/evidence/`, a field here, a rule in the event simulator, and a notice. One that no
+formula has must be in `Traits.has_formula`, or it is never simulated.
 """
 
 from dataclasses import dataclass, replace

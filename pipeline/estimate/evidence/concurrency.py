@@ -54,7 +54,7 @@ class Holding:
 
     def slowed(self, slowdown: Floats) -> Floats:
         """The slowdown that holds from each event to the next."""
-        return slowdown[np.clip(self.held[:-1], 1, len(slowdown)) - 1]
+        return np.asarray(slowdown[np.clip(self.held[:-1], 1, len(slowdown)) - 1])
 
 
 def find_concurrency(rows: Visits, grid: Grid, given: int | None) -> Finding:

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import holidays
 import numpy as np
@@ -162,3 +163,9 @@ def test_the_holidays_package_is_loaded_only_when_asked_for():
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "False\n"
     )
+
+
+def test_a_calendar_may_be_named_from_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "days.csv").write_text("date,name\n2026-03-02,Sale\n")
+    assert read_calendar(Path("~/days.csv"), "--events", "Event") == [("Sale", 20_514)]
