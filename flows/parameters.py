@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
-from ..pipeline.settings import Settings
 from ..pipeline.settings.fields import listed
-from ..pipeline.settings.load import flag
+from ..pipeline.settings.load import key_of
 from ..pipeline.settings.recipients import shown
 from ..pipeline.settings.secrets import conceal
 
@@ -22,7 +21,6 @@ WHAT_IFS = frozenset(
     end_to_end total_servers station_costs faster unlimited population think_time
     """.split()  # noqa: SIM905
 )
-_KEYS = {flag(key)[2:].replace("-", "_"): key for key in Settings.model_fields}  # a key may be spelt as its flag is
 
 
 @dataclass(frozen=True)
@@ -35,8 +33,7 @@ class Parameters:
     @classmethod
     def of(cls, config: str | None = None, options: Mapping[str, Any] | None = None) -> "Parameters":
         """With each option under its own key, however it was spelt."""
-        spelt = {name.replace("-", "_"): value for name, value in (options or {}).items() if value is not None}
-        return cls(config, {_KEYS.get(name, name): value for name, value in spelt.items()})
+        return cls(config, {key_of(name): value for name, value in (options or {}).items() if value is not None})
 
     def recorded(self) -> dict[str, Any]:
         """As Prefect may keep and show them: with no password, and no webhook's URL."""

@@ -13,6 +13,7 @@ import pandas as pd
 from ..errors import InputError
 from .arrays import Floats
 from .ingest.formats.small import grids, moments, numbers
+from .settings.paths import expanded
 from .settings.reading import Reading
 
 Sheet = list[list[str]]
@@ -28,7 +29,7 @@ def folded(name: str) -> str:
 def sheets_of(path: Path, reading: Reading | None) -> list[Sheet]:
     """Every sheet as rows of text. A file that many queues name is parsed once, for as long as it is unchanged."""
     try:
-        with path.expanduser().open("rb") as file:
+        with expanded(path).open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"cannot read {path} ({error.strerror}); give a CSV file, a workbook or the like") from None

@@ -11,6 +11,9 @@ import pandas as pd
 from .arrays import Flags, Floats, Ints
 from .notices import Notice, texts
 
+ONE_QUEUE = "all"  # the name of the queue in a log that names none
+NO_QUEUE = "(no queue)"  # and of its blank cells in one that does
+
 
 class Outcome(IntEnum):
     SERVED = 0

@@ -19,6 +19,7 @@ from .queue_plan import QueuePlan
 from .results import Failure, Results
 from .settings import Settings
 from .settings.load import flag, is_path
+from .settings.paths import expanded
 from .settings.reading import Reading
 from .settings.rostering import Rostering
 from .settings.running import Running
@@ -156,6 +157,6 @@ def _fit_key(own: Sequence[Settings], period: Grid) -> str:
 def _stamp(path: str | Path) -> tuple[int, ...]:
     """A file that an option names may be changed between two plans."""
     with suppress(OSError):
-        status = Path(path).expanduser().stat()
+        status = expanded(path).stat()
         return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
     return ()

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
-from ..pipeline.ingest.clean.batch import ONE_QUEUE
+from ..pipeline.visits import ONE_QUEUE
 
 LINE_BYTES = 75
 

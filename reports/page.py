@@ -10,10 +10,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from ..errors import BUGS, report_bug
-from ..pipeline.ingest.clean.batch import ONE_QUEUE
 from ..pipeline.notices import Notice, texts
 from ..pipeline.queue_plan import QueuePlan
 from ..pipeline.results import Results
+from ..pipeline.visits import ONE_QUEUE
 from . import answer, formats, hindsight, operations, outlook, process, timetable, workings
 from .answer import Answer
 from .table import Table

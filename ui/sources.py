@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import InputError
 from ..pipeline.settings import Settings, sources
 from ..pipeline.settings.load import anchored, changed, load
+from ..pipeline.settings.paths import expanded
 from ..pipeline.settings.secrets import is_url
 
 LARGEST_UPLOAD = 1 << 30  # bytes, of all the files that are dropped in together
@@ -118,6 +119,6 @@ def _sample(key: str) -> Settings:
 def _absolute(log: str) -> str:
     if is_url(log):
         return log
-    path = Path(log).expanduser()
+    path = expanded(log)
     is_pattern = not path.exists() and glob.escape(str(path)) != str(path)
     return str(Path(glob.escape(str(Path.cwd())), path) if is_pattern else path.absolute())

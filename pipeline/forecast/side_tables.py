@@ -8,11 +8,12 @@ import pandas as pd
 
 from ...errors import InputError
 from ..ingest.formats.small import small_table
+from ..settings.paths import expanded
 
 
 def side_table(path: Path, flag: str) -> pd.DataFrame:
     """Every cell as text, without blank rows."""
-    if not path.expanduser().is_file():
+    if not expanded(path).is_file():
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
         near = "".join(f"; did you mean {name!r}?" for name in get_close_matches(path.name, beside, 1))
         raise InputError(f"{flag} {path} is not a file{near or '; give the path of a CSV table'}")

@@ -15,7 +15,6 @@ class Today:
     arrivals: float  # from midnight until then
     visits: Visits  # the same customers, as logged; none for an interval report
     waiting: int  # in line at the start, as far as the log shows
-    in_service: int
 
 
 def so_far(estimates: Estimates, period: Grid) -> Today | None:
@@ -28,6 +27,5 @@ def so_far(estimates: Estimates, period: Grid) -> Today | None:
     recent = estimates.tally.recent
     came = recent[recent.arrival < start]
     waiting = (came.start > start) | came.still_waiting
-    serving = came.served & ~waiting & (came.unfinished | (came.start + came.service > start))
     midnight = true_time([period.days[0] * DAY], period.zone)[0]
-    return Today(start, arrivals, came[came.arrival >= midnight], int(waiting.sum()), int(serving.sum()))
+    return Today(start, arrivals, came[came.arrival >= midnight], int(waiting.sum()))

@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..calendar import DAY
 from ..notices import Notice, warning
 from ..own_tables import find_table, folded, plain_numbers, sheets_of, wall_times
-from ..settings.hours import WEEKDAYS, week_spans
+from ..settings.hours import WEEKDAYS, may_be_twelve_hour, week_spans
 from ..settings.reading import Reading
 from ..words import listing
 from .person import Person
@@ -125,10 +125,13 @@ def _available(cell: str) -> tuple[tuple[int, int], ...]:
         return ()
     for part in _parts(cell, rf"{_SEPARATOR}|(?<=\d)\s*,|(?<=\d)\s+(?=[A-Za-z])"):
         days = re.split(r"\d", part)[0] or days
+        hours = f"{days} {part.removeprefix(days) or '0-24'}"
         try:
-            spans += week_spans(f"{days} {part}" if part[0].isdigit() else part if part != days else f"{days} 0-24")
+            spans += week_spans(hours)
         except ValueError:
             raise ValueError(f"available is {cell!r}; write it as 'Mon-Fri 08:00-18:00; Sat 09:00-13:00'") from None
+        if may_be_twelve_hour(hours):
+            raise ValueError(f"available is {cell!r}; write it on the 24-hour clock, as in 09:00-17:00 or 09:00-05:00")
     return tuple(spans)
 
 

@@ -1,14 +1,17 @@
 """Clock times and opening hours, as people write them."""
 
 import re
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
+from ..notices import Notice, caution
 from .durations import DAY, HOUR, MINUTE
 from .fields import listed
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DAYS_AND_TIMES = re.compile(r"([A-Za-z,\- ]*?)\s*([\d:]+)\s*-\s*([\d:]+)")
 
 
 def clock_seconds(text: str) -> int:
@@ -28,7 +31,7 @@ def _weekday(text: str) -> int:
 
 def week_spans(text: str) -> list[tuple[int, int]]:
     """'Mon-Fri 08:00-18:00' as seconds from Monday midnight. An overnight span ends on the next day."""
-    match = re.fullmatch(r"([A-Za-z,\- ]*?)\s*([\d:]+)\s*-\s*([\d:]+)", text.strip())
+    match = _DAYS_AND_TIMES.fullmatch(text.strip())
     if not match:
         raise ValueError(f"{text!r} is not opening hours; write them as 'Mon-Fri 08:00-18:00'")
     opens, closes = clock_seconds(match[2]), clock_seconds(match[3])
@@ -39,6 +42,23 @@ def week_spans(text: str) -> list[tuple[int, int]]:
         ends = [_weekday(name) for name in part.split("-")]
         days += [(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)]
     return [(day * DAY + opens, day * DAY + closes) for day in days]
+
+
+def may_be_twelve_hour(text: str) -> bool:
+    """Whether hours such as 9-5, which run overnight, may be meant to end in the afternoon. 9-05 is not in doubt."""
+    match = _DAYS_AND_TIMES.fullmatch(text.strip())
+    return bool(match and match[3][0] != "0" and clock_seconds(match[3]) <= clock_seconds(match[2]) < 13 * HOUR)
+
+
+def assumed_nights(options: Mapping[str, Any]) -> Iterator[Notice]:
+    """A caution for each of the valid opening hours among these options that may have been misread."""
+    for text in filter(may_be_twelve_hour, listed(options.get("opening_hours", ()))):
+        yield caution(
+            "assumed-overnight",
+            "the opening hours may have been misread",
+            f"The opening hours {text!r} were read as running into the next morning. "
+            "Write them on the 24-hour clock, as in 09:00-17:00, or as in 09:00-05:00 to confirm that.",
+        )
 
 
 def _clock(value: Any) -> str:

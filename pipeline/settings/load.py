@@ -17,6 +17,7 @@ from .countries import is_file_name
 from .durations import assumed_units
 from .fields import listed
 from .forecasting import Forecasting
+from .hours import assumed_nights
 from .paths import expanded
 from .planning import Planning
 from .rostering import Rostering
@@ -38,10 +39,15 @@ def flag(key: str) -> str:
     return "--" + (key.removesuffix("s") if repeats else key).replace("_", "-")
 
 
-# A key may also be spelt as its flag is.
 _KEYS = {flag(key)[2:].replace("-", "_"): key for key in Settings.model_fields}
 _PATHS = [key for key, field in Settings.model_fields.items() if kind(field.annotation) is Path]
 _NAMES_OR_PATHS = ("holidays", "profile")
+
+
+def key_of(spelling: str) -> str:
+    """A setting's own key. It may also be spelt as its flag is."""
+    name = spelling.replace("-", "_")
+    return _KEYS.get(name, name)
 
 
 def is_path(key: str, value: Any) -> bool:
@@ -82,7 +88,8 @@ def _merged(values: dict[str, Any], given: dict[str, Any], config: Path | None) 
         source = f" in {config}" if config and name not in given.get("queues", ()) else ""
         own = _validated({**dict(settings), **table, "queues": {}}, f" for queue {name!r}{source}")
         queues[name] = own.model_dump(mode="json", include=set(table))
-    notices = [notice for table in (values, *settings.queues.values()) for notice in assumed_units(table)]
+    tables = (values, *settings.queues.values())
+    notices = [notice for table in tables for notice in (*assumed_units(table), *assumed_nights(table))]
     settings = settings.model_copy(update={"queues": queues})
     settings._notices = tuple(dict.fromkeys(notices))
     return settings
@@ -130,8 +137,7 @@ def _named(table: Mapping[str, Any], allowed: Iterable[str], where: str) -> dict
     """The table under the settings' own keys."""
     named: dict[str, Any] = {}
     for spelling, value in table.items():
-        key = str(spelling).replace("-", "_")
-        key = _KEYS.get(key, key)
+        key = key_of(str(spelling))
         if key in named:
             raise InputError(f"{key} is given twice{where}, once as {spelling!r}; keep one")
         if key in Settings.model_fields and key not in allowed:

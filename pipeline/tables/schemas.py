@@ -53,7 +53,10 @@ TABLES: dict[str, Table] = {
         **_OPEN,
         **_FORECAST,
         "mean_service_seconds": ("float", "expected at that time, with any wrap-up"),
-        "offered_load": ("float", "servers kept busy while open; lagged where service is long against the interval"),
+        "offered_load": (
+            "float",
+            "servers that its arrivals keep busy, apart from any backlog; lagged where service is long",
+        ),
         "model": ("string", "the model that was staffed, with any what-ifs"),
         "servers": ("int", "needed free to serve"),
         "staff": ("int", "needed after shrinkage"),
@@ -65,7 +68,7 @@ TABLES: dict[str, Table] = {
     },
     "classes": {
         **_QUEUE,
-        "class": ("string", "as the log names it; rare ones are pooled as `other`"),
+        "class": ("string", "as the log names it; rare ones are pooled as `other`, or with its own Other"),
         "priority": ("int", "1 is served first; classes that are served in order of arrival share a number"),
         "interval_start": ("time", "when the interval starts"),
         "expected_arrivals": ("float", "the forecast for this class"),

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from ...pipeline.calendar import DAY
-from ...pipeline.ingest.clean.batch import ONE_QUEUE
+from ...pipeline.visits import ONE_QUEUE
 from .. import formats
 from ..hindsight import METHODS, Record
 from ..palette import BLUE, INK, PALE_GREY

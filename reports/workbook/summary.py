@@ -150,7 +150,7 @@ class Summary:
         times = {"categories": cells("interval_start")}
         bars = {"name": self.unit.reword("Servers"), "values": cells("servers"), "fill": {"color": SHADES[2]}, "gap": 0}
         chart.add_series(times | bars)
-        line = {"name": "Kept busy", "values": cells("offered_load"), "line": {"color": INK, "width": 1}}
+        line = {"name": "Offered load", "values": cells("offered_load"), "line": {"color": INK, "width": 1}}
         load.add_series(times | line)
         chart.combine(load)
         if shown > 2 * a_day:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...calendar import DAY
+from ...visits import NO_QUEUE, ONE_QUEUE
 from ..formats.table import NOT_DATA
 from ..values import vocabulary
 from ..values.cells import Array, labels, mix
@@ -15,7 +16,6 @@ from .outcomes import Code, outcomes, written
 from .row_rules import equal_to
 from .rows import Rows
 
-ONE_QUEUE, NO_QUEUE = "all", "(no queue)"
 LONGEST = 10 * 365 * DAY
 
 # Each is counted, and said once for the whole log.

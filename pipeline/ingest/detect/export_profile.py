@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, ValidationError
 
 from ....errors import InputError
 from ...settings.fields import Options, listed
+from ...settings.paths import expanded
 from ...settings.reading import DateOrder, Outcomes, Role, Rule, Rules, Texts, Unit, Units, nearest
 from ..clean.remarks import ServiceIs
 
@@ -103,7 +104,7 @@ def _bundled(name: str) -> Profile:
 def own_file(option: str | None) -> Path | None:
     """The user's own profile, if --profile names a file."""
     is_file = option and (option.lower().endswith(".toml") or Path(option).name != option)
-    return Path(option).expanduser() if option and is_file else None
+    return expanded(option) if option and is_file else None
 
 
 def candidates(option: str | None) -> list[Profile]:

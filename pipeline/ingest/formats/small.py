@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ....errors import InputError
+from ...settings.paths import expanded
 from ...settings.reading import Reading
 from ..sources.files import File
 from ..values import amounts, times
@@ -23,7 +24,7 @@ LARGEST_SMALL_TABLE = 64 << 20  # bytes
 
 def _tables(path: Path, reading: Reading | None) -> list[Table]:
     try:
-        file = File.at(path.expanduser())
+        file = File.at(expanded(path))
         if file.size > LARGEST_SMALL_TABLE:
             raise InputError(f"{path} is over {LARGEST_SMALL_TABLE >> 20} MB, which is the limit; give a shorter table")
         found = list(tables(file, Reading.model_validate({"encoding": reading and reading.encoding})))

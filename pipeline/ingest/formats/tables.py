@@ -16,13 +16,11 @@ from .cutting import cutter_for
 from .delimited import Delimited
 from .json_records import LARGEST_DOCUMENT, json_table
 from .lines import Lines, self_described
-from .parquet import parquet_table, save_frame
+from .parquet import parquet_table
 from .sheets import sheets
 from .table import NotALogError, Table
 from .text_file import LONGEST_LINE, Text
 from .xml_records import XmlRecords
-
-__all__ = ["path_columns", "save_frame", "tables"]
 
 _LARGEST_PACKED_PARQUET = 1 << 30
 _PARQUET, _OLD_WORKBOOK, _ZIP = b"PAR1", b"\xd0\xcf\x11\xe0", b"PK\x03\x04"  # how such files begin

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...calendar import DAY
-from ...visits import VISITS, Outcome, unknown
-from ..clean.batch import NO_QUEUE, ONE_QUEUE
+from ...visits import NO_QUEUE, ONE_QUEUE, VISITS, Outcome, unknown
 from ..clean.outcomes import Code
 from ..clean.rows import Rows, Sorter, concat, in_order, size, take
 from ..store.parts import WORK, Block, by_date, is_sparse, write_blocks

@@ -12,8 +12,7 @@ import pandas as pd
 from ....errors import InputError
 from ...notices import Notice
 from ...settings.reading import Reading
-from ...visits import INTERVALS, VISITS, QueueLog
-from ..clean.batch import NO_QUEUE, ONE_QUEUE
+from ...visits import INTERVALS, NO_QUEUE, ONE_QUEUE, VISITS, QueueLog
 from ..clean.rows import Rows, evenly, size
 from ..store.parts import Block, Entry, Part
 from ..store.repeats import Share, combined, overlapping

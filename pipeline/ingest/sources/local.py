@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...settings.paths import expanded
 from ...settings.secrets import is_url
-from ..formats.tables import save_frame
+from ..formats.parquet import save_frame
 from ..store.parts import Entry
 from .files import File, find
 from .source import Fetched, Request

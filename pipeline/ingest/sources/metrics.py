@@ -9,6 +9,7 @@ import pandas as pd
 
 from ....models.units import parse_duration
 from ...settings import Settings
+from ..values.names import change_of_unit
 
 _LONGEST_STEP = 300  # seconds
 _SHORTEST_STEP = 15  # that a rate's window can ask for
@@ -44,7 +45,7 @@ class Metric:
             label=settings.columns.get("queue", groups.pop() if len(groups) == 1 else "queue"),
             step=step,
             window=window or step,
-            per=window if is_increase and window else 1.0,
+            per=(window if is_increase and window else 1.0) * change_of_unit(code),
         )
 
     @property

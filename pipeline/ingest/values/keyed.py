@@ -1,13 +1,10 @@
 """Hashes that only the holder of a key can repeat. A plain hash of a telephone number is soon reversed."""
 
-import secrets
-
 import numpy as np
 
 from .cells import Array
 
 KEY_BYTES = 16
-PASSING_KEY = secrets.token_bytes(KEY_BYTES)  # serves where no store keeps one
 # SipHash-2-4 (Aumasson and Bernstein, 2012) starts from the letters "somepseudorandomlygeneratedbytes".
 _START = np.frombuffer(b"somepseudorandomlygeneratedbytes", ">u8").astype(np.uint64)
 _LAST_WORD = np.uint64(8 << 56)  # holds the length of the message, which is always eight bytes

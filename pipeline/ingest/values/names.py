@@ -154,13 +154,13 @@ def stated_rate(header: str) -> float | None:
         unit = unit_seconds(per[2])
         return unit * int(per[1] or 1) if unit else None
     if window := re.search(r"\bincrease ?\(.*\[(\d+)([smhd])\]", header):
-        return parse_duration(window[1] + window[2]) * _change_of_unit(header)
+        return parse_duration(window[1] + window[2]) * change_of_unit(header)
     if re.search(r"\bi?rate ?\(|:i?rate\d", header):
-        return _change_of_unit(header)
+        return change_of_unit(header)
     return 60.0 if mentions(header, "rpm, qpm, tpm") else 1.0 if mentions(header, "rps, qps, tps, reqps") else None
 
 
-def _change_of_unit(query: str) -> float:
+def change_of_unit(query: str) -> float:
     """What a query scales its rate by, if that is some minutes. Another factor may be meant to scale the demand."""
     code = re.sub(r"\{.*?\}", "", query)
     factors = re.findall(r"\* ?([1-9]\d{0,8})\b|\b([1-9]\d{0,8}) ?(?=\* ?[a-z(])", code)

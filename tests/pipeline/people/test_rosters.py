@@ -195,6 +195,7 @@ def test_people_who_can_work_nothing_are_named(rostered):
         ({"min_hours": 41}, "P0: min_hours 41 is above max_hours 40"),
         ({"min_hours": 35, "max_hours": 38}, "P0 has min_hours 35 and max_hours 38, and no shifts of 8 h"),
         ({"min_hours": 24, "available": "Sat 06:00-22:00"}, "P0 has min_hours 24, but is available for only 16 h"),
+        ({"available": "Mon-Fri 9-5"}, "24-hour clock"),
         ({"min_hours": 40, "days_off": "Fri-Sun"}, "4 days of 8 h cannot reach"),
     ],
 )

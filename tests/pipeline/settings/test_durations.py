@@ -62,6 +62,17 @@ def test_seconds_that_may_be_minutes_stand_with_a_warning(options):
     assert (notice.code, "read as 30 seconds" in notice.text) == ("assumed-unit", True)
 
 
+@pytest.mark.parametrize("hours", ["Mon-Fri 9-5", "8:30-5:30", "Sat 8-8", "12-4"])
+def test_opening_hours_that_may_be_on_a_twelve_hour_clock_stand_with_a_caution(hours):
+    (notice,) = load(opening_hours=hours).notices
+    assert (notice.code, notice.level) == ("assumed-overnight", "caution")
+
+
+@pytest.mark.parametrize("hours", ["Mon-Fri 9-17", "09:00-05:00", "22-6", "8-12", "0-24", "9-0"])
+def test_opening_hours_on_the_24_hour_clock_are_not_in_doubt(hours):
+    assert not load(opening_hours=hours).notices
+
+
 def test_the_seconds_that_version_1_wrote_still_load(tmp_path):
     options = json.loads((Path(__file__).parents[2] / "flows/version-1/run.json").read_text())["options"]
     options |= {"interval": 30.0, "horizon": 300.0, "retention": 43200.0, "shifts": [{"length": 28800.0}]}

@@ -59,7 +59,13 @@ def test_a_counter_gives_the_same_rows_as_a_file_in_pages_that_the_server_allows
 
 
 @pytest.mark.parametrize(
-    "query", ["sum by (app) (rate(requests_total[10m]))", "sum(increase(requests_total[10m])) by (app)"]
+    "query",
+    [
+        "sum by (app) (rate(requests_total[10m]))",
+        "sum by (app) (rate(requests_total[10m])) * 60",
+        "sum(increase(requests_total[10m])) by (app)",
+        "sum(increase(requests_total[10m])) by (app) / 600",
+    ],
 )
 def test_a_rate_gives_the_same_demand_and_leaves_gaps_missing(url, read, query):
     rows = read(url, query=query, service_query="work_seconds", servers_query="sum by (app) (up)").rows
