@@ -89,7 +89,7 @@ def delivered_range(evaluator: Evaluator, servers: Ints, target: Target, sigmas:
     luck = sigmas * (2 * mean if target.kind.is_mean else np.sqrt(max(mean * (1 - mean), 0))) / np.sqrt(customers)
     ends = np.array([mean - np.hypot(mean - best, luck), mean + np.hypot(worst - mean, luck)])
     if isinstance(evaluator, BySimulation):  # a backlog makes bad periods far worse than that, which replications show
-        single = evaluator.run.outcomes.by_replication(evaluator.team, target)
+        single = np.minimum(evaluator.run.outcomes.by_replication(evaluator.team, target), LONGEST)
         if len(single) >= FEWEST_PERIODS:
             ends = np.quantile(single, ndtr([-sigmas, sigmas]))
             if len(single) * ndtr(-sigmas) < 1:  # too far out for so few

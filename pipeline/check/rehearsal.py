@@ -52,6 +52,7 @@ class Traffic:
 
     timeline: Timeline
     customers: Customers
+    caps_waits: bool = True  # at the length of the timeline, so that a search has finite values to compare
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +83,24 @@ class Outcomes:
     def by_replication(self, queue: int, target: Target) -> Floats:
         """The measure in each single period."""
         assert self.replication is not None
-        streams, stream = self.operation.streams(queue, target.of_class), self.cell // (2 * len(self.experience.grid))
+        streams, stream = self.operation.streams(queue, target.of_class), self._stream
         values = self.experience.of(target)
         own = (streams.start <= stream) & (stream < streams.stop) & ~np.isnan(values)
         means = ratio_by(self.replication[own], values[own], np.ones(own.sum()))
         return means[~np.isnan(means)]
+
+    def least_waits(self, replications: int) -> Floats:
+        """The shortest wait of any who joined, by stream and stretch of so many replications; NaN where none did."""
+        assert self.replication is not None
+        joined = self.experience.outcome != BLOCKED
+        stretch = self.replication[joined] // replications
+        least = np.full((self.operation.offsets[-1], stretch.max(initial=0) + 1), np.nan)
+        np.fmin.at(least, (self._stream[joined], stretch), self.experience.wait[joined])
+        return least
+
+    @property
+    def _stream(self) -> Ints:
+        return self.cell // (2 * len(self.experience.grid))
 
     def overall(self, queue: int, target: Target) -> float:
         return float(ratio(*self.totals(queue, target).sum((1, 2))))
@@ -111,7 +125,7 @@ def outcomes(operation: Operation, grid: Grid, traffics: Sequence[Traffic], serv
             closed = ~line.is_open[step]
             outcome = np.where(closed, np.int8(BLOCKED), outcome)
             replication[closed & (np.arange(len(step)) >= traffic.customers.first_attempts)] = -1
-        wait = np.minimum(history.wait, line.edges[-1])
+        wait = np.minimum(history.wait, line.edges[-1]) if traffic.caps_waits else history.wait
         wrap_up = np.repeat([system.traits.wrap_up for system in operation.systems], np.diff(operation.offsets))
         times = [wait, np.maximum(history.service - wrap_up[stream], 0) if wrap_up.any() else history.service]
         if line.clock is not None:

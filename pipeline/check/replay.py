@@ -285,6 +285,8 @@ def rehearse(demand: Demand, servers: Ints, system: System, headroom: float, rng
     """The main objective in a simulation of the forecast, which carries a backlog between intervals."""
     if system.pool.population or not demand.arrivals.any():
         return np.nan
+    if system.objective.kind.is_mean and not system.pool.has_way_out and demand.arrivals[servers == 0].any():
+        return np.nan  # `serve` turns away those who find no server, and a mean would leave them out
     fits = np.cumsum(demand.arrivals) - demand.arrivals < 10 * SIMULATED
     demand = replace(demand, arrivals=demand.arrivals * fits * headroom)
     runs = int(np.clip(SIMULATED / demand.arrivals.sum(), 1, 50))

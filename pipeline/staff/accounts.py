@@ -20,11 +20,11 @@ MOST_LISTED = 3
 
 
 def roster_note(delivery: Delivery, simulated: float, objective: Target) -> str:
-    carried = f", and {achieved(objective, simulated)} in a simulation that carries backlogs over"
-    return (
-        f"The roster has {server_hours(delivery.hours)}. It gives {achieved(objective, delivery.overall(objective))} "
-        f"by the formula{carried if np.isfinite(simulated) else ''}."
-    )
+    """`simulated` is a second opinion on the formula's value, or NaN."""
+    text = f"The roster has {server_hours(delivery.hours)}. It gives {achieved(objective, delivery.overall(objective))}"
+    if not np.isfinite(simulated):
+        return f"{text}."
+    return f"{text} by the formula, and {achieved(objective, simulated)} in a simulation that carries backlogs over."
 
 
 def schedule_reason(settings: Settings) -> str:

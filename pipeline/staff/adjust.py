@@ -87,7 +87,7 @@ class Search:
         measures = [[*one.targets, *one.system.published.values()] for one in search.evaluators(run, {})]
         found = slopes(run, measures)
         run = search._steady(run, found) if self.simulation.is_steady else search._by_interval(run, found)
-        return search.evaluators(run, found)
+        return search.evaluators(run.for_one_period(), found)
 
     def _bounds(self, run: Run) -> tuple[Ints, Ints]:
         low, high = np.zeros((2, *run.servers.shape), int)

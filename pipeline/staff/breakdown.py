@@ -8,6 +8,7 @@ from ..operation import Operation
 from ..traits import ServerGroup
 from . import Delivery, deliver
 from .evaluator import Evaluator
+from .formulas import ByFormula
 from .rules import Rules
 from .simulated import BySimulation, Run
 from .simulation import QUICK, Simulation
@@ -32,13 +33,10 @@ class Breakdown:
 def breakdown(operation: Operation, rules: Rules, servers: Ints, queue: int) -> Breakdown:
     """`servers` are those of every queue in the operation."""
     evaluator, settings, system = rules.evaluator, rules.settings, rules.evaluator.system
-    if system.traits.classes and not isinstance(evaluator, BySimulation):  # the formulas know one class
-        simulation = Simulation(
-            operation, (evaluator.demand,), settings.seed, QUICK, getattr(evaluator, "headroom", 1.0)
-        )
-        by_class: Evaluator = BySimulation(Run(simulation, servers), 0, {})
-    else:
-        by_class = evaluator
+    by_class: Evaluator = evaluator
+    if system.traits.classes and isinstance(evaluator, ByFormula):  # the formulas know one class
+        simulation = Simulation(operation, (evaluator.demand,), settings.seed, QUICK, evaluator.headroom)
+        by_class = BySimulation(Run(simulation, servers).for_one_period(), 0, {})
     classes = []
     for one in system.traits.classes:
         own = system.of_class(one.name)

@@ -16,7 +16,7 @@ from .evaluator import Evaluator
 from .formulas import ByFormula
 from .rules import Rules, SoFar
 from .search import fewest_servers
-from .simulated import BySimulation, Run
+from .simulated import BySimulation
 from .simulation import QUICK, Simulation
 
 
@@ -66,7 +66,7 @@ def around_all(rules: Sequence[Rules], servers: Ints) -> list[Rules]:
     first = rules[0].evaluator
     if not isinstance(first, BySimulation) or len(rules) == 1:
         return list(rules)
-    run = first.run if (first.run.servers == servers).all() else Run(first.run.simulation, servers.copy())
+    run = first.run.with_servers(servers)
     return [replace(one, evaluator=replace(first, run=run, team=team)) for team, one in enumerate(rules)]
 
 

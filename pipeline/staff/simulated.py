@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 from ...models.targets import Target
 from ..arrays import Floats, Ints, ratio, weighted
+from ..calendar import DAY, WEEK
 from ..check.rehearsal import Outcomes, class_shares
 from ..forecast.demand import Demand
 from ..select.system import System
@@ -21,6 +22,7 @@ from .smoothing import smoothed
 USUAL_SLOPE, SLOPES = 2.0, (0.4, 12.0)
 LEAST_SPREAD = 0.7  # servers
 CERTAIN = 1e-3  # no share is taken to be nearer to 0 or 1 than this, when moving away from it
+OVERLOADED_DAYS = 0.25  # servers are overloaded if a backlog outlasts more than this share of the days
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,42 @@ class Run:
     def spread(self) -> Floats:
         return self._loads[1]
 
+    def for_one_period(self) -> "Run":
+        """This run; or if its servers are overloaded, one in which the line has only a single period to grow.
+
+        Replications run end to end, so under overload their waits would say only how many of them there were.
+        """
+        return Run(self.simulation.restarted, self.servers) if self._is_overloaded() else self
+
+    def with_servers(self, servers: Ints) -> "Run":
+        """That of other servers, `for_one_period`."""
+        if (servers == self.servers).all():
+            return self
+        simulation = replace(self.simulation, restarts=False) if self.simulation.restarts else self.simulation
+        return Run(simulation, servers.copy()).for_one_period()
+
+    def _is_overloaded(self) -> bool:
+        """Whether service is poor, and for whole days at a time all of some class wait longer than an interval."""
+        simulation = self.simulation
+        # Where work outlives the intervals, a period that began with no line would flatter any servers.
+        if simulation.is_steady or simulation.before:
+            return False
+        if all(
+            _targets_cover_all(system.targets, system) and self.outcomes.overall(queue, target) <= target.limit
+            for queue, system in enumerate(simulation.operation.systems)
+            for target in system.objectives
+        ):
+            return False
+        least = self.outcomes.least_waits(int(np.ceil(DAY / simulation.grid.lengths.sum())))
+        return bool(((least > simulation.grid.interval).mean(1) > OVERLOADED_DAYS).any())
+
+    def _grows_for_ever(self, queue: int, target: Target) -> bool:
+        """Whether a mean time is of those whom a steady count, no more than the load, leaves ever further behind."""
+        team = self.simulation.operation.keepers[queue]
+        if self.simulation.before or self.servers[team].max() > self.load[team].max():
+            return False
+        return self.outcomes.overall(queue, Target("mean_wait", 1, of_class=target.of_class)) > WEEK
+
     def lightened(self) -> "Run":
         """With the results that have been asked for, but not the customers, whom it draws again if it must."""
         run = Run(replace(self.simulation), self.servers)
@@ -71,16 +109,21 @@ class Run:
     def level(self, queue: int, target: Target) -> Floats:
         """A measure in each interval."""
         key = queue, replace(target, limit=1, queue=None)
-        if key not in self._levels and not target.kind.is_felt:
-            assert self.detailed.busy is not None
-            self._levels[key] = np.minimum(ratio(self.detailed.busy[queue], 1.0 * self.servers[queue], 0.0), 1)
-        elif key not in self._levels:
-            sums, counts = self.outcomes.totals(queue, target)
-            if self.simulation.is_steady:
-                self._levels[key] = ratio(sums.sum(0), counts.sum(0), 0.0)
-            else:
-                self._levels[key] = smoothed(sums, counts, self._features(queue), target.kind.is_mean)
+        if key not in self._levels:
+            self._levels[key] = self._felt(queue, target) if target.kind.is_felt else self._occupancy(queue)
         return self._levels[key]
+
+    def _occupancy(self, team: int) -> Floats:
+        assert self.detailed.busy is not None
+        return np.minimum(ratio(self.detailed.busy[team], 1.0 * self.servers[team], 0.0), 1)
+
+    def _felt(self, queue: int, target: Target) -> Floats:
+        sums, counts = self.outcomes.totals(queue, target)
+        if not self.simulation.is_steady:
+            return smoothed(sums, counts, self._features(queue), target.kind.is_mean)
+        if target.kind.is_mean and self._grows_for_ever(queue, target):
+            return np.where(counts.any(0), np.inf, 0.0)
+        return ratio(sums.sum(0), counts.sum(0), 0.0)
 
     def _features(self, queue: int) -> Floats:
         """What an interval's service mostly follows: its spare servers, its neighbours', and its size."""
@@ -109,6 +152,12 @@ def slopes(run: Run, targets: Sequence[Sequence[Target]]) -> dict[tuple[int, Tar
             slope = np.clip((before - after) / max(step, 1e-9), *SLOPES) if before > after else USUAL_SLOPE
             found[team, replace(target, limit=1)] = float(slope)
     return found
+
+
+def _targets_cover_all(targets: Sequence[Target], system: System) -> bool:
+    """Whether every class of customer is under a target that it would feel."""
+    covered = {target.of_class for target in targets if target.kind.is_felt}
+    return None in covered or len(covered) >= max(len(system.traits.classes), 1)
 
 
 def link(target: Target, values: Floats) -> Floats:
@@ -191,9 +240,8 @@ class BySimulation:
         is_helped &= not self.targets or any(target.limits_losses for target in self.targets)
         least = np.full(len(rows), traits.sizes.sizes.max() if traits.sizes else 0 if is_helped else 1)
         # Where every class has a target, the targets keep the line short, though it may grow for an hour or two.
-        watched = {target.of_class for target in self.targets if target.kind.is_felt}
-        unwatched = None not in watched and len(watched) < max(len(traits.classes), 1)
-        if (simulation.is_steady or unwatched) and not (self.system.pool.has_way_out or is_helped):
+        may_grow = _targets_cover_all(self.targets, self.system) and not (simulation.is_steady or simulation.restarts)
+        if not (may_grow or self.system.pool.has_way_out or is_helped):
             least = np.maximum(least, (load / simulation.headroom + 1).astype(int))
         return np.asarray(least * (self.demand.open[rows] > 0))
 
@@ -202,7 +250,7 @@ class BySimulation:
             return self
         every = self.run.servers.copy()
         every[self.team] = servers
-        return replace(self, run=Run(self.run.simulation, every))
+        return replace(self, run=self.run.with_servers(every))
 
     def _queue(self, target: Target) -> int:
         return self.run.simulation.operation.names.index(target.queue) if target.queue else self.team

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,10 @@ from ..visits import Visits
 
 # Told of each run, so that a long search shows progress and can be stopped.
 WATCHER: ContextVar[Callable[[str], None]] = ContextVar("watcher", default=lambda _: None)
+
+STEPS_AFTER = 12  # intervals that are simulated after a period; a week, where work outlives them
+WARM_UP_WEEKS = 4  # before the first period, where work outlives the intervals
+WARM_UP_SERVICES = 4  # mean services before a period that starts with no line, to put work in hand
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class Simulation:
     headroom: float = 1.0  # a multiple of the arrivals, where a replay showed the real ones to be harder to serve
     # Each queue's latest rows, where the period starts with their work in hand. Else it starts as it ends.
     before: tuple[Visits, ...] | None = None
+    restarts: bool = False  # each replication starts with no line, and not with the one that the last left
 
     @property
     def grid(self) -> Grid:
@@ -57,6 +62,14 @@ class Simulation:
     @property
     def is_steady(self) -> bool:
         return self.operation.is_steady(self.grid.interval)
+
+    @cached_property
+    def restarted(self) -> "Simulation":
+        return replace(self, restarts=True)
+
+    @property
+    def _longest_service(self) -> float:
+        return float(max(system.pool.service.mean() for system in self.operation.systems))
 
     def run(self, servers: Ints, detail: bool = False) -> Outcomes:
         """`servers` is by team and interval."""
@@ -76,7 +89,6 @@ class Simulation:
             one.arrivals * part * self.headroom * errors(one, count, np.random.default_rng(shared))
             for one in self.demands
         ]
-        period = np.arange(size)
 
         def traffic(order: Ints, counted: Ints) -> Traffic:
             timeline = Timeline.of(order, counted, lengths, self.open, self.operation.backlog)
@@ -88,24 +100,38 @@ class Simulation:
                 parts.append([generate(demand, system, timeline, by_step, rng)])
                 if self.before:
                     parts[-1].append(in_hand(self.before[queue], self.grid.edges[0], system, rng))
-            return Traffic(timeline, mixed(self.operation, parts, rng))
+            return Traffic(timeline, mixed(self.operation, parts, rng), caps_waits=not self.restarts)
 
-        # What follows the period is taken to be like its start, and matters to those who are overtaken or left over.
-        after = np.resize(period, int(WEEK // self.grid.interval) if self.is_steady else min(size, 12))
-        after = after if self.demands[0].is_whole_days else np.full(len(after), size - 1)
-        uncounted = np.full(len(after), -1)
+        before, after = self._steps_around()
+
+        def end_to_end(replications: Ints) -> Traffic:
+            order = np.concatenate([before, np.tile(np.arange(size), len(replications)), after])
+            counted = np.pad(replications.repeat(size), (len(before), len(after)), constant_values=-1)
+            return traffic(order, counted)
+
+        if self.before or self.restarts:
+            return [end_to_end(np.array([number])) for number in range(count)]
+        return [end_to_end(np.arange(count))]
+
+    def _steps_around(self) -> tuple[Ints, Ints]:
+        """The intervals that are run to warm up, and those that follow for the sake of whoever is left waiting."""
+        period, interval = np.arange(len(self.grid)), self.grid.interval
+        following = int(WEEK // interval) if self.is_steady else min(len(period), STEPS_AFTER)
         if self.before:
-            return [traffic(np.append(period, after), np.append(np.full(size, at), uncounted)) for at in range(count)]
-        warm_up = np.resize(period[::-1], len(after) * (4 if self.is_steady else 1))[::-1]
-        order = np.concatenate([warm_up, np.tile(period, count), after])
-        return [traffic(order, np.concatenate([np.full(len(warm_up), -1), np.arange(count).repeat(size), uncounted]))]
+            warm_up = 0
+        elif self.restarts:
+            warm_up = int(WARM_UP_SERVICES * self._longest_service // interval)
+        else:
+            warm_up = following * (WARM_UP_WEEKS if self.is_steady else 1)
+        # What follows whole days is taken to be like their start, and what follows any other period like its end.
+        after = np.resize(period if self.demands[0].is_whole_days else period[-1:], following)
+        return np.resize(period[::-1], warm_up)[::-1], after
 
     def _replications(self) -> tuple[int, float]:
         """How many, and the part of each interval that they simulate."""
         effort, each = self.effort, max(sum(demand.arrivals.sum() for demand in self.demands) * self.headroom, 1)
         count = int(np.clip(np.ceil(effort.customers / each), effort.fewest_replications, effort.most_replications))
-        longest = max(system.pool.service.mean() for system in self.operation.systems)
-        least = 1.0 if self.is_steady else effort.fewest_services * longest / self.grid.interval
+        least = 1.0 if self.is_steady else effort.fewest_services * self._longest_service / self.grid.interval
         part = min(max(effort.most_customers / (count * each), least), 1.0)
         count = int(np.clip(effort.most_customers // (each * part), min(2, count), count))
         if count * each * part > effort.limit:

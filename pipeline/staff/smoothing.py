@@ -18,7 +18,7 @@ def smoothed(sums: Floats, counts: Floats, features: Floats, is_mean: bool) -> F
     """
     count, raw = counts.sum(0), ratio(sums.sum(0), counts.sum(0), 0.0)
     both = (counts > 0).all(0)
-    if both.sum() < FEWEST_INTERVALS or not raw.any() or (raw[both] == raw[both][0]).all():
+    if both.sum() < FEWEST_INTERVALS or not raw.any() or np.isinf(raw).any() or (raw[both] == raw[both][0]).all():
         return raw
     fitted = _regression(raw, count, features, is_mean)
     variance = fitted**2 if is_mean else fitted * (1 - fitted)

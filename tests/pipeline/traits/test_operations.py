@@ -227,3 +227,41 @@ def test_groups_are_planned_where_the_log_names_servers_but_has_no_service_times
     groups = {"all": {"queues": list(log["queue"].unique())}}
     plan = qc.plan(log, service="3min", groups=groups, start="2026-01-20 09:00", horizon="1h", targets="80% in 20s")
     assert plan.complete and plan.staffing["servers"].max() > 0
+
+
+@pytest.fixture(scope="module")
+def five_erlangs():
+    log = visit_log([100] * 24 * 7, 7, "3min")
+    return log.assign(priority=np.random.default_rng(0).choice(["high", "low"], len(log), p=[0.3, 0.7]))
+
+
+@pytest.fixture
+def rostered(five_erlangs, tmp_path):
+    def plan(*rows, **options):
+        (tmp_path / "roster.csv").write_text("interval_start,servers\n" + "".join(f"2026-01-12 {x}\n" for x in rows))
+        usual = {"targets": "mean wait <= 30s", "horizon": "1d", "interval": "1h"}
+        return qc.plan(five_erlangs, roster=tmp_path / "roster.csv", **usual | options)
+
+    return plan
+
+
+def test_an_overloaded_line_has_one_period_to_grow_as_under_the_formulas(rostered):
+    plain, ordered = (rostered("00:00,4", priority=order).results.queues[0] for order in ([], ["high", "low"]))
+    # Five erlangs on four servers add a quarter of an hour to the wait in each hour: three hours, over a day.
+    assert plain.roster.simulated == pytest.approx(3 * 3600, rel=0.25)
+    assert ordered.roster.delivery.overall(ordered.system.objective) == pytest.approx(plain.roster.simulated, rel=0.25)
+    assert not ordered.roster.met.any() and "formula" not in " ".join(ordered.notes)
+
+
+@pytest.mark.parametrize("order", [[], ["high", "low"]])
+def test_hours_with_no_servers_have_no_bound_on_the_wait_and_spoil_no_others(rostered, order):
+    plan = rostered("00:00,9", "08:00,0", priority=order)
+    waits = plan.roster["mean_wait_seconds"]
+    assert waits[:7].max() < 30 and waits.iloc[-1] == np.inf
+    assert np.isnan(plan.results.queues[0].roster.simulated)
+
+
+def test_a_steady_count_below_the_load_has_no_mean_wait(sample):
+    plan = qc.plan(sample("tickets"), targets="90% in 8 business hours", start="2026-04-06", max_servers=4)
+    assert plan.staffing["mean_wait_seconds"].max() == np.inf and not plan.complete
+    assert "report.html" in plan.render()
