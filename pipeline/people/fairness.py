@@ -44,7 +44,7 @@ def shared_fairly(workforce: Workforce, roster: Ints, zone: str | None, rng: np.
         second = np.minimum(first + rng.integers(1, 7, OFFERS_AT_ONCE), days - 1)
         lengths = rng.choice([1, 1, 1, 2, 3, 4, 5, 7], OFFERS_AT_ONCE), rng.choice([0, 0, 1, 1, 2], OFFERS_AT_ONCE)
         offers = np.column_stack([one, other, first, lengths[0], second, lengths[1]])
-        compiled(kernels.trade, kernels.is_lawful)(slots, rotas, *limits, workforce.rates, burdens, offers)
+        compiled(kernels.trade, *kernels.TRADE_HELPERS)(slots, rotas, *limits, workforce.rates, burdens, offers)
     # Patterns are in order of their slots, so the same ones are handed out again, each to someone on its slot.
     traded, (who, when) = np.full(roster.shape, OFF), np.nonzero(rotas != OFF)
     order = np.argsort(rotas[who, when], kind="stable")

@@ -133,30 +133,47 @@ def trade(
                 borne[person, kind] += 0.0 if slot == OFF else burdens[slot, kind]
 
     for offer in offers:
-        one, other = offer[0], offer[1]
-        cost = 0.0
+        one, other, cost = offer[0], offer[1], 0.0
+        if most_hours[one] == 0 or most_hours[other] == 0:  # such a person has no shift to give, and can take none
+            continue
         gained.fill(0.0)
-        for undoing in (False, True):
-            for day in range(min(offer[2], offer[4]), min(max(offer[2] + offer[3], offer[4] + offer[5]), days)):
-                if 0 <= day - offer[2] < offer[3] or 0 <= day - offer[4] < offer[5]:
-                    rotas[one, day], rotas[other, day] = rotas[other, day], rotas[one, day]
-                    for slot, sign in ((rotas[one, day], 1.0), (rotas[other, day], -1.0)):
-                        if slot != OFF and not undoing:
-                            cost += sign * slots.cost[slot] * (rates[one] - rates[other])
-                            for kind in range(kinds):
-                                gained[kind] += sign * burdens[slot, kind]
-            if undoing:
-                break
-            unfairness = 0.0
+        for day in offered_days(offer, days):
+            if is_offered(offer, day):
+                for slot, sign in ((rotas[other, day], 1.0), (rotas[one, day], -1.0)):
+                    if slot != OFF:
+                        cost += sign * slots.cost[slot] * (rates[one] - rates[other])
+                        for kind in range(kinds):
+                            gained[kind] += sign * burdens[slot, kind]
+        unfairness = 0.0
+        for kind in range(kinds):
+            unfairness += gained[kind] * (gained[kind] + 2 * borne[one, kind]) / most_hours[one]
+            unfairness += gained[kind] * (gained[kind] - 2 * borne[other, kind]) / most_hours[other]
+        if not (cost < -1e-9 or (cost <= 1e-9 and unfairness <= 1e-12)):
+            continue
+        swap(rotas, offer)
+        suits_one = is_lawful(slots, rotas[one], allowed[one], least_hours[one], most_hours[one])
+        if suits_one and is_lawful(slots, rotas[other], allowed[other], least_hours[other], most_hours[other]):
             for kind in range(kinds):
-                unfairness += gained[kind] * (gained[kind] + 2 * borne[one, kind]) / most_hours[one]
-                unfairness += gained[kind] * (gained[kind] - 2 * borne[other, kind]) / most_hours[other]
-            if (
-                (cost < -1e-9 or (cost <= 1e-9 and unfairness <= 1e-12))
-                and is_lawful(slots, rotas[one], allowed[one], least_hours[one], most_hours[one])
-                and is_lawful(slots, rotas[other], allowed[other], least_hours[other], most_hours[other])
-            ):
-                for kind in range(kinds):
-                    borne[one, kind] += gained[kind]
-                    borne[other, kind] -= gained[kind]
-                break
+                borne[one, kind] += gained[kind]
+                borne[other, kind] -= gained[kind]
+        else:
+            swap(rotas, offer)
+
+
+def offered_days(offer: Ints, days: int) -> range:
+    """From the start of an offer's earlier stretch to the end of its later one."""
+    return range(min(offer[2], offer[4]), min(max(offer[2] + offer[3], offer[4] + offer[5]), days))
+
+
+def is_offered(offer: Ints, day: int) -> bool:
+    return bool(0 <= day - offer[2] < offer[3] or 0 <= day - offer[4] < offer[5])
+
+
+def swap(rotas: Ints, offer: Ints) -> None:
+    one, other = offer[0], offer[1]
+    for day in offered_days(offer, rotas.shape[1]):
+        if is_offered(offer, day):
+            rotas[one, day], rotas[other, day] = rotas[other, day], rotas[one, day]
+
+
+TRADE_HELPERS = (is_lawful, offered_days, is_offered, swap)

@@ -224,3 +224,9 @@ def test_each_person_has_a_calendar_of_their_shifts(rostered):
     assert r"Zoë\; <b>O'Neil</b>\, the" in text
     assert "<b>O" not in files["report.html"].decode()
     assert {"assignments.csv", "assignments.parquet", "rotas.csv"} <= files.keys()
+
+
+def test_someone_with_no_hours_gets_no_shift(rostered):
+    plan = rostered(team(16, max_hours=[0] + [40] * 15), horizon="1d")
+    assert len(plan.assignments) and "P0" not in set(plan.assignments.person)
+    assert any("No shift can be worked by P0" in warning for warning in plan.warnings)
