@@ -148,10 +148,13 @@ def _plan_network(cases: Cases, settings: Settings) -> ProcessPlan:
 def _as_planned(network: Network, cases: Cases, settings: Settings) -> Network:
     """The logged process with the user's changes to demand, service and population."""
     service, cv = network.service.copy(), network.service_cv.copy()
-    for station, one in enumerate(cases.estimates):
-        if one and (own := settings.for_queue(one.name)).service:
+    for station, (name, one) in enumerate(zip(cases.names, cases.estimates, strict=True)):
+        own = settings.for_queue(name)
+        if one and own.service:
             law = planned_service(one, own)
             service[station], cv[station] = law.mean(), law.cv()
+        elif not network.is_think_time[station]:
+            service[station] *= own.service_scale
     network = replace(network, service=service, service_cv=cv, demand=settings.scale)
     if settings.think_time:
         network = replace(network, think=settings.think_time, service=network.service * ~network.is_think_time)

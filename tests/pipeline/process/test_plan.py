@@ -258,3 +258,11 @@ def test_the_machine_shop_is_told_the_truth(real_logs):
     assert "The network reproduces the waits" in failed
     assert plan.trust == "none" and plan.tables["allocation"].empty
     assert plan.tables["routing"].groupby("queue")["probability"].sum().tolist() == pytest.approx([1] * 24)
+
+
+def test_a_what_if_on_service_time_reaches_the_whole_process(three):
+    plan = process(three, queues={list(THREE)[1]: {"service_scale": 0.5}})
+    today = plan.tables["allocation"].query("question == 'today'")
+    servers = [one.servers for one in THREE.values()]
+    assert today["end_to_end_seconds"].iloc[0] == pytest.approx(true_time(servers, work=3), rel=0.08)
+    assert any("the service times given" in sentence for sentence in plan.sentences)
