@@ -23,7 +23,8 @@ from ..settings.load import changed
 from ..staff import Delivery
 from ..staff.schedule import usual_schedule
 from ..stages import linked, plan_queues
-from ..tables.frames import Columns, stacked
+from ..tables.columns import Columns
+from ..tables.frames import stacked
 from ..views import between, known_at, visits_between
 from ..visits import Logs, QueueLog, Visits
 from ..words import achieved, counted, server_hours, shown
@@ -33,6 +34,7 @@ from .usual import USUAL_HISTORY, for_all, usual_recipe
 
 MOST_PERIODS = 12  # unless the user asks for more
 MOST_CUSTOMERS = 2_000_000  # replayed in one period
+TOO_MANY = f"it has over {MOST_CUSTOMERS:,} arrivals to replay; give a shorter --horizon"
 
 
 @dataclass(frozen=True)
@@ -154,7 +156,7 @@ def plan_period(logs: Sequence[QueueLog], whole: Callable[[], OperationFit], per
             else visits_between(log, start, stop, MOST_CUSTOMERS + 1)
         )
         if len(visits) > MOST_CUSTOMERS:
-            raise InputError(f"it has over {MOST_CUSTOMERS:,} arrivals to replay; give a shorter --horizon")
+            raise InputError(TOO_MANY)
         stretches.append(Stretch(visits, plan.estimates.stream.rounding, plan.settings, queue.estimates.tally.recent))
     if operation.has_formula and plans[0].operation.has_formula:
         (system,) = operation.systems
@@ -164,10 +166,8 @@ def plan_period(logs: Sequence[QueueLog], whole: Callable[[], OperationFit], per
             else plans[0].system.pool
         )
         operation = replace(operation, systems=(replace(system, pool=pool),))
-    open, rng = (
-        np.max([plan.forecast.demand.open for plan in plans], axis=0),
-        random_for(logs[0].name, settings.seed, f"backtest {start}"),
-    )
+    open = np.max([plan.forecast.demand.open for plan in plans], axis=0)
+    rng = random_for(logs[0].name, settings.seed, f"backtest {start}")
     counts = [period.total(period.index(one.visits.arrival)) for one in stretches]
     return Trial(plans, counts, Recording.of(operation, stretches, period, open, rng))
 
@@ -178,7 +178,7 @@ def _spread(report: QueueLog, seed: int) -> Visits:
     for frame in report.chunks():
         counts = frame["offered"].fillna(0).round().astype(int).to_numpy()
         if counts.sum() > MOST_CUSTOMERS:
-            raise InputError(f"it has over {MOST_CUSTOMERS:,} arrivals to replay; give a shorter --horizon")
+            raise InputError(TOO_MANY)
         starts, lengths = (np.repeat(frame[name].to_numpy(), counts) for name in ("start", "length"))
         parts.append(starts + lengths * rng.random(len(starts)))
     return Visits.of({"arrival": np.sort(np.concatenate(parts))})
@@ -197,13 +197,11 @@ def _scored(trial: Trial) -> Iterator[tuple[Columns, Columns]]:
         np.add.at(by_team, keepers, servers)
         met[method] = trial.recording.meet(by_team)
     for at, (plan, counts) in enumerate(zip(plans, trial.counts, strict=True)):
-        yield from _scores(
-            plan,
-            counts,
-            {"queuecast": (plan.staffing.delivery, plan.schedule.paid_hours), "usual": (usual[at], covered[at][1])},
-            met,
-            at,
-        )
+        methods = {
+            "queuecast": (plan.staffing.delivery, plan.schedule.paid_hours),
+            "usual": (usual[at], covered[at][1]),
+        }
+        yield from _scores(plan, counts, methods, met, at)
 
 
 def _scores(

@@ -1,8 +1,10 @@
 """The schemas of the tables that explain the forecast, and that take the long view."""
 
-TABLES: dict[str, dict[str, tuple[str, str]]] = {
+from .columns import QUEUE, Table
+
+TABLES: dict[str, Table] = {
     "forecast_parts": {
-        "queue": ("string", "the queue's name"),
+        **QUEUE,
         "day": ("time", "a row for each planned day, and each day of the log's last two years"),
         "planned": ("bool", "false for a day of the log, whose parts are fitted in hindsight"),
         "name": ("string", "of the day's holidays and events"),
@@ -16,7 +18,7 @@ TABLES: dict[str, dict[str, tuple[str, str]]] = {
         "arrivals": ("float", "who came, on a day of the log"),
     },
     "weeks": {
-        "queue": ("string", "the queue's name"),
+        **QUEUE,
         "week_start": ("time", "weeks count from the plan's first day; a plan of one week or less has no rows"),
         "days": ("int", "7, or fewer in the last"),
         "expected_arrivals": ("float", "the forecast"),

@@ -2,24 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
 from ..arrays import ratio, sums_by
-from ..calendar import DAY, Grid, timestamps, weekday
+from ..calendar import DAY, HOUR, Grid, timestamps, weekday
 from ..estimate.bounds import Estimate
 from ..queue_plan import QueuePlan
 from ..settings.hours import WEEKDAYS
 from ..staff import Delivery
 from ..words import shown
-from . import operations, outlook
-from .roster_frames import MAKERS, corrections
+from . import operations, outlook, roster_frames
+from .columns import Columns
 from .schemas import TABLES
 
-Columns = dict[str, Any]
+NARROWEST_RATE = 900  # seconds of the week that a row of `rates` covers
 
 
 def tables(queues: Sequence[QueuePlan], period: Grid) -> dict[str, pd.DataFrame]:
@@ -36,7 +35,10 @@ def tables(queues: Sequence[QueuePlan], period: Grid) -> dict[str, pd.DataFrame]
         "rates": _rates,
         "replay": _replay,
         "sensitivity": _sensitivity,
-        **MAKERS,
+        "roster": roster_frames.roster,
+        "shifts": roster_frames.shifts,
+        "coverage": roster_frames.coverage,
+        "unfilled": roster_frames.unfilled,
         "forecast_parts": outlook.forecast_parts,
         "weeks": outlook.weeks,
     }
@@ -89,7 +91,7 @@ def _staffing(queue: QueuePlan) -> list[Columns]:
         "service_level_seconds": queue.system.within,
         "target_met": staffing.met,
         "formula_servers": queue.formula_servers,
-        "correction": corrections(queue, queue.formula_servers),
+        "correction": roster_frames.corrections(queue),
     }
     return [row]
 
@@ -103,9 +105,9 @@ def _estimates(queue: QueuePlan) -> list[Columns]:
     stream, service, capacity = found.stream, found.service, found.capacity
     row = {
         **{name: round(queue.evidence.counts[name].sum()) for name in ("arrivals", "served", "abandoned", "blocked")},
-        "open_hours": found.exposure.sum() / 3600,
+        "open_hours": found.exposure.sum() / HOUR,
         "opening_hours": str(found.hours),
-        **_with_bounds("arrival_rate_per_hour", found.rate.times(3600)),
+        **_with_bounds("arrival_rate_per_hour", found.rate.times(HOUR)),
         **_with_bounds("interarrival_cv", stream.cv),
         "poisson_p_value": stream.poisson_p,
         "poisson_distance": stream.poisson_distance,
@@ -113,7 +115,7 @@ def _estimates(queue: QueuePlan) -> list[Columns]:
         "mean_batch_size": stream.mean_batch,
         **_with_bounds("mean_service_seconds", service.mean.plus(-service.wrap_up)),
         "wrap_up_seconds": service.wrap_up,
-        **_with_bounds("service_rate_per_hour", service.mean.inverse().times(3600)),
+        **_with_bounds("service_rate_per_hour", service.mean.inverse().times(HOUR)),
         **_with_bounds("service_cv", service.logged_cv),
         "service_distribution": service.law.name,
         "service_distance": service.fit.candidates[0].distance if service.fit else np.nan,
@@ -189,7 +191,7 @@ def _history(queue: QueuePlan) -> list[Columns]:
 
 def _rates(queue: QueuePlan) -> list[Columns]:
     found = queue.estimates
-    grid, width = found.grid, max(queue.forecast.demand.grid.interval, found.grid.interval, 900)
+    grid, width = found.grid, max(queue.forecast.demand.grid.interval, found.grid.interval, NARROWEST_RATE)
     slot = weekday(grid.days) * DAY + grid.wall % DAY // width * width
     starts, index = np.unique(slot[found.exposure > 0], return_inverse=True)
     counts, seconds = (
@@ -199,13 +201,13 @@ def _rates(queue: QueuePlan) -> list[Columns]:
     days = np.maximum(seconds / width, 1)
     extra = found.scatter.rate_variance(counts / days) + found.cycle.variances.min()
     inflation = max(found.scatter.chance, 0.01) + extra * counts / days
-    low, high = (gammaincinv(counts / inflation + 0.5, share) * inflation * 3600 / seconds for share in (0.025, 0.975))
+    low, high = (gammaincinv(counts / inflation + 0.5, share) * inflation * HOUR / seconds for share in (0.025, 0.975))
     row = {
         "weekday": np.array([day.title() for day in WEEKDAYS])[(starts // DAY).astype(int)],
         "time_of_day": [f"{minute // 60:02}:{minute % 60:02}" for minute in (starts % DAY // 60).astype(int).tolist()],
         "arrivals": np.round(counts),
-        "open_hours": seconds / 3600,
-        "arrival_rate_per_hour": counts * 3600 / seconds,
+        "open_hours": seconds / HOUR,
+        "arrival_rate_per_hour": counts * HOUR / seconds,
         "arrival_rate_per_hour_low": low * (counts > 0),
         "arrival_rate_per_hour_high": high,
     }
@@ -218,7 +220,7 @@ def _replay(queue: QueuePlan) -> list[Columns]:
         return []
     row: Columns = {"target": [str(objective) for objective in check.objectives], "arrivals": check.arrivals.sum()}
     for name, trial in {"formula_": check.formula, "": check.final}.items():
-        row[f"{name}server_hours"] = trial.servers @ check.past.open / 3600
+        row[f"{name}server_hours"] = trial.servers @ check.past.open / HOUR
         row[f"{name}promised"] = list(map(shown, check.objectives, trial.promised))
         row[f"{name}replayed"] = list(map(shown, check.objectives, trial.replayed))
     return [{**row, "headroom": check.headroom, "reason": check.reason}]

@@ -1,11 +1,8 @@
 """The tables on classes of customer, groups of servers and backlogs."""
 
-from typing import Any
-
 from ...models.sizing import with_shrinkage
 from ..queue_plan import QueuePlan
-
-Columns = dict[str, Any]
+from .columns import Columns
 
 
 def classes(queue: QueuePlan) -> list[Columns]:

@@ -1,7 +1,5 @@
 """A queue's forecast by day in its parts, and its plan by week."""
 
-from typing import Any
-
 import numpy as np
 
 from ..arrays import Floats, Ints, ratio, sums_by
@@ -9,11 +7,12 @@ from ..calendar import DAY, HOUR, Grid, day_number, true_time, weekday
 from ..forecast.level import PARTS
 from ..forecast.predict import band
 from ..queue_plan import QueuePlan
+from .columns import Columns
 
 PAST_DAYS = 731
 
 
-def forecast_parts(queue: QueuePlan) -> list[dict[str, Any]]:
+def forecast_parts(queue: QueuePlan) -> list[Columns]:
     """The days of the log and then those of the plan. A log under two days has no parts."""
     estimates, demand = queue.estimates, queue.forecast.demand
     cycle, past = estimates.cycle, estimates.grid
@@ -52,7 +51,7 @@ def forecast_parts(queue: QueuePlan) -> list[dict[str, Any]]:
     return [row]
 
 
-def weeks(queue: QueuePlan) -> list[dict[str, Any]]:
+def weeks(queue: QueuePlan) -> list[Columns]:
     """Demand, hours and people by week. A week's band allows for the errors that its days share."""
     forecast, cycle = queue.forecast, queue.estimates.cycle
     demand, grid = forecast.demand, forecast.demand.grid
@@ -70,9 +69,9 @@ def weeks(queue: QueuePlan) -> list[dict[str, Any]]:
     open_week = queue.estimates.hours.minutes.sum() * 60.0
     share = np.ones(len(each))  # of a week's open hours, in the first and the last
     share[[0, -1]] = np.minimum(sums_by(week, queue.estimates.hours.seconds(grid))[[0, -1]] / open_week, 1)
-    labels = cycle.named.labels(days)
+    labels, firsts = cycle.named.labels(days), np.searchsorted(week, np.arange(len(each)))
     row = {
-        "week_start": grid.edges[np.searchsorted(week, np.arange(len(each)))],
+        "week_start": grid.edges[firsts],
         "days": [len(days[own]) for own in each],
         "expected_arrivals": expected,
         "arrivals_low": low,
@@ -80,7 +79,7 @@ def weeks(queue: QueuePlan) -> list[dict[str, Any]]:
         "server_hours": sums_by(week, queue.staffing.servers * queue.staffing.delivery.paid) / HOUR,
         "staff_hours": staff_hours,
         "full_time_staff": ratio(staff_hours * HOUR / queue.settings.full_time, share),
-        "peak_staff": np.maximum.reduceat(queue.staffing.staff, np.searchsorted(week, np.arange(len(each)))),
+        "peak_staff": np.maximum.reduceat(queue.staffing.staff, firsts),
         "names": ["; ".join(dict.fromkeys(filter(None, labels[own]))) or None for own in each],
     }
     return [row]

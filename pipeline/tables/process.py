@@ -1,6 +1,6 @@
 """The schemas of the tables on a process. In a closed network, a case is one cycle of a member."""
 
-Table = dict[str, tuple[str, str]]  # column -> type and meaning
+from .columns import Table, bounded
 
 _STATION: Table = {"queue": ("string", "the station")}
 _OUTCOME: Table = {
@@ -18,9 +18,7 @@ TABLES: dict[str, Table] = {
     "routing": {
         "queue": ("string", "the station that a case leaves"),
         "next_queue": ("string", "where it goes; null for leaving"),
-        "probability": ("float", "of that move"),
-        "probability_low": ("float", "the low end of its 95% interval"),
-        "probability_high": ("float", "the high end"),
+        **bounded("probability", "of that move"),
         "moves": ("int", "that were counted, away from the end of the log"),
     },
     "process": {
@@ -43,9 +41,7 @@ TABLES: dict[str, Table] = {
     "stations": {
         **_STATION,
         "steps": ("int", "in the log"),
-        "entry_rate_per_hour": ("float", "of cases that begin here, while open"),
-        "entry_rate_per_hour_low": ("float", "the low end of its 95% interval"),
-        "entry_rate_per_hour_high": ("float", "the high end"),
+        **bounded("entry_rate_per_hour", "of cases that begin here, while open"),
         "visits_per_case": ("float", "on average, with loops"),
         "arrival_rate_per_hour": ("float", "from outside and from other stations"),
         "mean_service_seconds": ("float", "of one visit"),

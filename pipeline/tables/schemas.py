@@ -2,41 +2,17 @@
 
 import pyarrow as pa
 
+from .columns import INTERVAL, QUEUE, SERVICE, Table, bounded
 from .forecast import TABLES as FORECAST_TABLES
 from .process import TABLES as PROCESS_TABLES
-from .rosters import roster_tables
+from .rosters import TABLES as ROSTER_TABLES
 
-Table = dict[str, tuple[str, str]]  # column -> type and meaning
-
-
-def _bounded(name: str, meaning: str) -> Table:
-    return {
-        name: ("float", meaning),
-        f"{name}_low": ("float", "the low end of its 95% interval"),
-        f"{name}_high": ("float", "the high end"),
-    }
-
-
-_QUEUE: Table = {"queue": ("string", "the queue's name")}
-_INTERVAL: Table = {**_QUEUE, "interval_start": ("time", "when the interval starts")}
 _OPEN: Table = {"open_seconds": ("float", "how much of it is open")}
 _COUNTS: Table = {
     "arrivals": ("int", "customers who came"),
     "served": ("int", "those who were served"),
     "abandoned": ("int", "those who gave up in line"),
     "blocked": ("int", "those who were turned away"),
-}
-_SERVICE: Table = {
-    "service_level": (
-        "float",
-        "share of arrivals whose service starts within `service_level_seconds`; 1 with no arrivals",
-    ),
-    "mean_wait_seconds": ("float", "of those who join, until served or gone"),
-    "p_wait": ("float", "share of those who join that wait"),
-    "p_abandon": ("float", "share of arrivals that give up"),
-    "p_block": ("float", "share of arrivals turned away"),
-    "utilization": ("float", "busy share of a server"),
-    "cost": ("float", "of servers, waiting and losses, given `--server-cost`"),
 }
 _FORECAST: Table = {
     "expected_arrivals": ("float", "the forecast"),
@@ -48,33 +24,30 @@ _METHOD: Table = {"method": ("string", "`queuecast`, or `usual` for the Erlang r
 
 TABLES: dict[str, Table] = {
     "staffing": {
-        **_INTERVAL,
+        **INTERVAL,
         "interval_seconds": ("float", "its length"),
         **_OPEN,
         **_FORECAST,
         "mean_service_seconds": ("float", "expected at that time, with any wrap-up"),
-        "offered_load": (
-            "float",
-            "servers that its arrivals keep busy, apart from any backlog; lagged where service is long",
-        ),
+        "offered_load": ("float", "servers that its arrivals keep busy, apart from any backlog; lagged where service is long"),
         "model": ("string", "the model that was staffed, with any what-ifs"),
         "servers": ("int", "needed free to serve"),
         "staff": ("int", "needed after shrinkage"),
-        **_SERVICE,
+        **SERVICE,
         "service_level_seconds": ("float", "the target's time, else about a ninth of the mean service"),
         "target_met": ("bool", "whether all targets hold: here, or with `--per`, over its day or the horizon"),
         "formula_servers": ("int", "the count before the replay's correction"),
         "correction": ("string", "why `servers` differs from it"),
     },
     "classes": {
-        **_QUEUE,
+        **QUEUE,
         "class": ("string", "as the log names it; rare ones are pooled as `other`, or with its own Other"),
         "priority": ("int", "1 is served first; classes that are served in order of arrival share a number"),
         "interval_start": ("time", "when the interval starts"),
         "expected_arrivals": ("float", "the forecast for this class"),
         "mean_service_seconds": ("float", "of this class"),
         "servers": ("int", "the queue's, as in `staffing`"),
-        **_SERVICE,
+        **SERVICE,
         "service_level_seconds": ("float", "the time of this class's target, else the queue's"),
         "target_met": ("bool", "whether the targets that concern this class hold"),
     },
@@ -86,26 +59,26 @@ TABLES: dict[str, Table] = {
         "servers": ("int", "needed free to serve"),
         "staff": ("int", "needed after shrinkage, rounded up for each group"),
     },
-    "backlog": {**_INTERVAL, "waiting": ("float", "the number expected to be waiting when the interval ends")},
+    "backlog": {**INTERVAL, "waiting": ("float", "the number expected to be waiting when the interval ends")},
     "estimates": {
-        **_QUEUE,
+        **QUEUE,
         **_COUNTS,
         "open_hours": ("float", "hours that were open and logged"),
         "opening_hours": ("string", "as given or detected"),
-        **_bounded("arrival_rate_per_hour", "while open"),
-        **_bounded("interarrival_cv", "of the gaps, with the cycle taken out"),
+        **bounded("arrival_rate_per_hour", "while open"),
+        **bounded("interarrival_cv", "of the gaps, with the cycle taken out"),
         "poisson_p_value": ("float", "of the test that arrivals are Poisson within short blocks"),
         "poisson_distance": ("float", "that test's size of effect: the largest gap between cdfs"),
         "dispersion": ("float", "variance over mean of interval counts about their fit; 1 for Poisson"),
         "mean_batch_size": ("float", "1 unless arrivals come in groups"),
-        **_bounded("mean_service_seconds", "of those served, without wrap-up"),
+        **bounded("mean_service_seconds", "of those served, without wrap-up"),
         "wrap_up_seconds": ("float", "server time for each customer that the log leaves out"),
-        **_bounded("service_rate_per_hour", "of one busy server"),
-        **_bounded("service_cv", "standard deviation over mean"),
+        **bounded("service_rate_per_hour", "of one busy server"),
+        **bounded("service_cv", "standard deviation over mean"),
         "service_distribution": ("string", "the best family by BIC, or `empirical` where none fits"),
         "service_distance": ("float", "the largest gap between the best family's cdf and the data's"),
-        **_bounded("mean_patience_seconds", "as an exponential: all time waited over the number who gave up"),
-        **_bounded("mean_wait_seconds", "observed, until served or gone"),
+        **bounded("mean_patience_seconds", "as an exponential: all time waited over the number who gave up"),
+        **bounded("mean_wait_seconds", "observed, until served or gone"),
         "retry_share": ("float", "of those who were lost, where that was measured or given"),
         "concurrency": ("int", "customers that one server handles at once"),
         "mean_size": ("float", "servers that one job holds"),
@@ -115,7 +88,7 @@ TABLES: dict[str, Table] = {
         "places_observed": ("float", "in service and in line, where arrivals were blocked"),
     },
     "models": {
-        **_QUEUE,
+        **QUEUE,
         "model": ("string", "Kendall's notation for the system as observed"),
         "selected": ("bool", "true for one row a queue"),
         "exact": ("bool", "false for an approximation"),
@@ -126,7 +99,7 @@ TABLES: dict[str, Table] = {
         "observed_p_block": ("float", "in the log"),
     },
     "fits": {
-        **_QUEUE,
+        **QUEUE,
         "of": ("string", "`service`, or `gaps` between arrivals scaled to mean 1"),
         "distribution": ("string", "as text that `--service` and `solve` read"),
         "bic": ("float", "lower is better"),
@@ -134,7 +107,7 @@ TABLES: dict[str, Table] = {
         "selected": ("bool", "false in every row where the observed values are used"),
     },
     "history": {
-        **_INTERVAL,
+        **INTERVAL,
         "status": (
             "string",
             "`open`, `closed`, `missing`, `left out`, `superseded` by a new daily pattern, "
@@ -148,15 +121,15 @@ TABLES: dict[str, Table] = {
         "servers": ("float", "mean on duty; of a huge log, in its latest part only"),
     },
     "rates": {
-        **_QUEUE,
+        **QUEUE,
         "weekday": ("string", "Monday to Sunday"),
         "time_of_day": ("string", "as 08:30"),
         "arrivals": ("int", "in all such intervals of the log"),
         "open_hours": ("float", "their length in all"),
-        **_bounded("arrival_rate_per_hour", "as observed, unsmoothed"),
+        **bounded("arrival_rate_per_hour", "as observed, unsmoothed"),
     },
     "replay": {
-        **_QUEUE,
+        **QUEUE,
         "target": ("string", "a row for each"),
         "arrivals": ("int", "recent arrivals that were replayed"),
         "formula_server_hours": ("float", "that the formula gives those intervals"),
@@ -169,12 +142,12 @@ TABLES: dict[str, Table] = {
         "reason": ("string", "what was found and done"),
     },
     "sensitivity": {
-        **_INTERVAL,
+        **INTERVAL,
         "change": ("int", "-1 or 1"),
         "servers": ("int", "the plan's, with that change"),
-        **_SERVICE,
+        **SERVICE,
     },
-    **roster_tables(_QUEUE, _INTERVAL, _SERVICE),
+    **ROSTER_TABLES,
     "set_aside": {
         "file": ("string", "the log"),
         "line": ("int", "from 1, as an editor counts"),
@@ -183,7 +156,7 @@ TABLES: dict[str, Table] = {
     **FORECAST_TABLES,
     **PROCESS_TABLES,
     "backtest": {
-        **_QUEUE,
+        **QUEUE,
         "period_start": ("time", "when the planned period starts"),
         **_METHOD,
         "target": ("string", "the first target"),
@@ -199,7 +172,7 @@ TABLES: dict[str, Table] = {
         "lead_seconds": ("float", "how long before the period it was planned"),
     },
     "backtest_intervals": {
-        **_INTERVAL,
+        **INTERVAL,
         "period_start": ("time", "when its period starts"),
         **_METHOD,
         "arrivals": ("int", "who then came"),
