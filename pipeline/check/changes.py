@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...errors import BUGS, report_bug
 from ...models.units import format_duration
-from ..calendar import DAY, seconds_of, timestamps
+from ..calendar import DAY, WEEK, seconds_of, timestamps
 from ..notices import Notice, about, warning
 from ..queue_plan import QueuePlan
 from ..results import Results
@@ -224,7 +224,7 @@ class _Change:
         """The new services against those of the four weeks before, since a long history would hide the change."""
         history = self.after["history"].query("served > 0 and mean_service_seconds > 0")
         times = seconds_of(pd.DatetimeIndex(history["interval_start"]))
-        old, new = history[(times <= self.newest) & (times > self.newest - 28 * DAY)], history[times > self.newest]
+        old, new = history[(times <= self.newest) & (times > self.newest - 4 * WEEK)], history[times > self.newest]
         if old.empty or new.empty:
             return None
         was, now = (float(np.average(rows["mean_service_seconds"], weights=rows["served"])) for rows in (old, new))

@@ -57,12 +57,12 @@ class Holdout:
 
     @property
     def notices(self) -> tuple[Notice, ...]:
+        if self.held:
+            return ()
         text = (
             f"{self.text} That is beyond chance, so demand or service may be changing; `queuecast backtest` shows more."
         )
-        return (
-            () if self.held else (caution("trial-failed", "a trial on the log's last days missed its promise", text),)
-        )
+        return (caution("trial-failed", "a trial on the log's last days missed its promise", text),)
 
 
 def delivered_range(evaluator: Evaluator, servers: Ints, target: Target, sigmas: float = USUAL_RANGE) -> Floats:
@@ -122,18 +122,13 @@ def hold_out(
     for queue, earlier, own in zip(queues, held.earlier, settings, strict=True):
         own = own.model_copy(update={"scale": 1.0, "forecast": None, "special_days": {}, "think_time": None})
         demands.append(_forecast(queue, earlier, grid, own))
-        rows, fine = queue.fresh.tally.recent, queue.fresh.grid
-        usual = _on_trial(queue.fresh, grid)[fine.index(rows.arrival)]
-        visits = rows[usual & (np.append(demands[-1].arrivals, 0) > 0)[grid.index(rows.arrival)]]
-        stretches.append(Stretch(visits, queue.fresh.stream.rounding, own, queue.estimates.tally.recent))
+        stretches.append(Stretch.of(queue, _on_trial(queue.fresh, grid), demands[-1], own))
     if sum(len(one.visits) for one in stretches) < FEWEST_ARRIVALS:
         return [None] * len(queues)
     before = tuple(queue.estimates.tally.recent for queue in queues) if operation.backlog else None
     servers, evaluators = find_servers_quickly(operation, demands, settings, headroom, before)
-    rng, open = (
-        random_for(operation.names[0], settings[0].seed, "holdout"),
-        np.max([one.open for one in demands], axis=0),
-    )
+    rng = random_for(operation.names[0], settings[0].seed, "holdout")
+    open = np.max([one.open for one in demands], axis=0)
     met = Recording.of(operation, stretches, grid, open, rng).meet(servers)
 
     def judged(at: int, target: Target) -> Holdout:
@@ -142,9 +137,8 @@ def hold_out(
         promised = weighted(evaluator.values([target], rows, servers[at, rows])[0], evaluator.arrivals(target)[rows])
         best, worst = delivered_range(evaluator, servers[at], target, SIGMAS)
         is_slack = len(stretches[at].visits) < SLACK * demands[at].arrivals.sum()
-        missed = (replayed > worst or (replayed < best and is_slack)) and abs(
-            replayed - promised
-        ) > MATERIAL * target.limit
+        is_beyond_chance = replayed > worst or (replayed < best and is_slack)
+        missed = is_beyond_chance and abs(replayed - promised) > MATERIAL * target.limit
         return Holdout(float(grid.lengths.sum()), target, promised, replayed, not missed)
 
     return [
@@ -162,8 +156,10 @@ def _last_days(queues: Sequence[Estimates], period: Grid) -> Grid | None:
     # From a midnight where there is one, so that the forecast knows nothing of the first day.
     later = np.flatnonzero(whole.edges[:-1] >= start - 1e-3)
     midnights = later[(np.diff(whole.days, prepend=whole.days[0])[later] > 0) & (whole.edges[later] <= last - DAY / 2)]
-    at = [*midnights[:1], *later[:1]]
-    return Grid(whole.edges[at[0] :], whole.interval, whole.zone) if at and at[0] else None
+    starts = midnights if len(midnights) else later
+    if not len(starts) or starts[0] == 0:
+        return None
+    return Grid(whole.edges[starts[0] :], whole.interval, whole.zone)
 
 
 def _before(queue: Evidence, grid: Grid, settings: Settings) -> Estimates:

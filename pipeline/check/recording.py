@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...models.simulation.events import Customers
-from ..arrays import Floats, Ints
+from ..arrays import Flags, Floats, Ints
 from ..calendar import Grid
+from ..estimate.examine import Evidence
+from ..forecast.demand import Demand
 from ..operation import Operation
 from ..settings import Settings
 from ..visits import Visits
@@ -23,6 +25,14 @@ class Stretch:
     rounding: float  # of their times
     settings: Settings
     before: Visits | None = None  # earlier rows, of which some may still have been there at the start
+
+    @classmethod
+    def of(cls, queue: Evidence, usable: Flags, demand: Demand, settings: Settings) -> "Stretch":
+        """The recent rows that fall both in the log's `usable` intervals and in those where `demand` expects any."""
+        found, rows = queue.fresh, queue.fresh.tally.recent
+        is_expected = np.append(demand.arrivals, 0) > 0
+        visits = rows[usable[found.grid.index(rows.arrival)] & is_expected[demand.grid.index(rows.arrival)]]
+        return cls(visits, found.stream.rounding, settings, queue.estimates.tally.recent)
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,8 @@ class Recording:
         ]
         if operation.has_formula:
             return cls(operation, grid, customers[0], None)
-        start, parts = grid.edges[0], [[replace(one, arrival=one.arrival - grid.edges[0])] for one in customers]
+        start = grid.edges[0]
+        parts = [[replace(one, arrival=one.arrival - start)] for one in customers]
         for own, (stretch, system) in zip(parts, pairs, strict=True):
             if stretch.before is not None:
                 own.append(in_hand(stretch.before, start, system, rng))

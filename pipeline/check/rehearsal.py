@@ -11,7 +11,7 @@ from ...models.simulation.events import Customers
 from ...models.simulation.fifo import BLOCKED, SERVED
 from ...models.targets import Target
 from ..arrays import Flags, Floats, Ints, ratio, ratio_by, sums_by
-from ..calendar import Grid
+from ..calendar import HOUR, Grid
 from ..forecast.demand import PARTS, Demand, hour_of_week, shares_of_parts
 from ..operation import Operation
 from ..select.system import System
@@ -19,6 +19,9 @@ from ..visits import Visits
 from .traffic import Experience, arrivals_of, beyond
 
 MOST_ATTEMPTS = 8  # by one customer
+LONGEST_HOURLY = 4 * HOUR  # a longer interval has the week's mix of classes, and not that of its first hour
+
+Attempts = dict[str, np.ndarray]  # the columns of `Customers` but for `retry`, with none left out
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,14 @@ class Timeline:
     def of(cls, order: Ints, counted: Ints, lengths: Floats, open: Floats, backlog: bool) -> "Timeline":
         edges, clock = (np.append(0, np.cumsum(seconds[order])) for seconds in (lengths, open))
         return cls(order, counted, edges, open[order] > 0, clock if backlog else None)
+
+    @property
+    def working_edges(self) -> Floats:
+        return self.edges if self.clock is None else self.clock
+
+    def by_interval(self, by_step: Floats | float, grid: Grid) -> Floats:
+        """Sums over the steps that count."""
+        return sums_by(self.order, by_step * (self.counted >= 0), len(grid))
 
     def worked(self, times: Floats) -> Floats:
         return times if self.clock is None else np.interp(times, self.edges, self.clock)
@@ -109,42 +120,55 @@ class Outcomes:
 def outcomes(operation: Operation, grid: Grid, traffics: Sequence[Traffic], servers: Ints, detail: bool) -> Outcomes:
     """`servers` is by group and interval. With `detail`, the busy servers and the line are followed too."""
     columns, cells = list[list[np.ndarray]](), []
-    busy, seconds = np.zeros((2, len(operation.names), len(grid))), np.zeros(len(grid))
-    visits = np.zeros(len(grid))
+    busy, waiting = np.zeros((2, len(operation.names), len(grid)))
+    seconds, passes = np.zeros((2, len(grid)))  # through each interval, that count
     for traffic in traffics:
         line, stream = traffic.timeline, traffic.customers.kind
         assert stream is not None
         history, came = _run(operation, traffic, servers)
-        step = np.searchsorted(line.edges, came, "right") - 1
-        step[(step >= len(line.order)) | np.isnan(came)] = -1
-        replication = np.append(line.counted, -1)[step]
-        outcome = history.outcome
-        if (
-            line.clock is None
-        ):  # who comes while it is closed is turned away, and one who only tries again is not counted
-            closed = ~line.is_open[step]
-            outcome = np.where(closed, np.int8(BLOCKED), outcome)
-            replication[closed & (np.arange(len(step)) >= traffic.customers.first_attempts)] = -1
-        wait = np.minimum(history.wait, line.edges[-1]) if traffic.caps_waits else history.wait
-        wrap_up = np.repeat([system.traits.wrap_up for system in operation.systems], np.diff(operation.offsets))
-        times = [wait, np.maximum(history.service - wrap_up[stream], 0) if wrap_up.any() else history.service]
-        if line.clock is not None:
-            began = line.passed(history.arrival + wait)
-            times = [np.maximum(began - came, 0), line.passed(history.arrival + wait + times[1]) - began, *times]
-        kept, interval = replication >= 0, line.order[step]
+        interval, replication, outcome = _counted(traffic, history, came)
+        times = _durations(operation, traffic, history, came)
+        kept = replication >= 0
         columns.append([column[kept] for column in (interval, replication, outcome, *times)])
         cells.append(((stream * 2 + replication % 2) * len(grid) + interval)[kept])
         if detail:
-            counts = line.counted >= 0
-            worked = np.diff(line.edges if line.clock is None else line.clock)
-            seconds += sums_by(line.order, worked * counts, len(grid))
-            visits += sums_by(line.order, counts, len(grid))
-            for total, by_step in zip(busy, _followed(operation, traffic, history, came, times[0]), strict=True):
-                total += [sums_by(line.order, own * counts, len(grid)) for own in by_step]
-    interval, replication, outcome, *times = (np.concatenate(parts) for parts in zip(*columns, strict=True))
-    experience = Experience(grid, interval, times[0], outcome, times[1], (times[2], times[3]) if times[2:] else None)
-    at_work, waiting = (ratio(busy[0], seconds, 0.0), ratio(busy[1], visits, 0.0)) if detail else (None, None)
-    return Outcomes(operation, experience, np.concatenate(cells), replication, at_work, waiting)
+            busy_by_step, waiting_by_step = _followed(operation, traffic, history, came, times[0])
+            busy += [line.by_interval(own, grid) for own in busy_by_step]
+            waiting += [line.by_interval(own, grid) for own in waiting_by_step]
+            seconds += line.by_interval(np.diff(line.working_edges), grid)
+            passes += line.by_interval(1.0, grid)
+    interval, replication, outcome, wait, service, *business = map(np.concatenate, zip(*columns, strict=True))
+    experience = Experience(grid, interval, wait, outcome, service, (business[0], business[1]) if business else None)
+    found = Outcomes(operation, experience, np.concatenate(cells), replication)
+    return replace(found, busy=ratio(busy, seconds, 0.0), waiting=ratio(waiting, passes, 0.0)) if detail else found
+
+
+def _counted(traffic: Traffic, history: events.History, came: Floats) -> tuple[Ints, Ints, np.ndarray]:
+    """Each attempt's interval, the replication that it counts in or -1, and its outcome."""
+    line, outcome = traffic.timeline, history.outcome
+    step = np.searchsorted(line.edges, came, "right") - 1
+    step[(step >= len(line.order)) | np.isnan(came)] = -1
+    replication = np.append(line.counted, -1)[step]
+    if line.clock is None:
+        # Who comes while it is closed is turned away, and one who only tries again then is not counted.
+        closed = ~line.is_open[step]
+        outcome = np.where(closed, np.int8(BLOCKED), outcome)
+        replication[closed & (np.arange(len(step)) >= traffic.customers.first_attempts)] = -1
+    return line.order[step], replication, outcome
+
+
+def _durations(operation: Operation, traffic: Traffic, history: events.History, came: Floats) -> list[Floats]:
+    """Each attempt's wait and its service without wrap-up; and with a business clock, both again on that."""
+    line, wait, service = traffic.timeline, history.wait, history.service
+    if traffic.caps_waits:
+        wait = np.minimum(wait, line.edges[-1])
+    wrap_up = np.repeat([system.traits.wrap_up for system in operation.systems], np.diff(operation.offsets))
+    if wrap_up.any():
+        service = np.maximum(service - wrap_up[traffic.customers.kind], 0)
+    if line.clock is None:
+        return [wait, service]
+    began, ended = line.passed(history.arrival + wait), line.passed(history.arrival + wait + service)
+    return [np.maximum(began - came, 0), ended - began, wait, service]
 
 
 def _run(operation: Operation, traffic: Traffic, servers: Ints) -> tuple[events.History, Floats]:
@@ -153,7 +177,7 @@ def _run(operation: Operation, traffic: Traffic, servers: Ints) -> tuple[events.
     arrival = np.concatenate([line.worked(np.maximum(customers.arrival[:first], 0)), customers.arrival[first:]])
     # Those on duty at closing time stay to clear the line.
     staying = line.order[np.maximum.accumulate(np.arange(len(line.order)) * line.is_open)]
-    changes = (line.edges if line.clock is None else line.clock)[1:-1]
+    changes = line.working_edges[1:-1]
     history = events.run(operation.station, replace(customers, arrival=arrival), servers[:, staying], changes)
     again = history.arrival[first:]
     return history, np.concatenate([customers.arrival[:first], again if line.clock is None else line.passed(again)])
@@ -163,11 +187,8 @@ def _followed(
     operation: Operation, traffic: Traffic, history: events.History, came: Floats, wait: Floats
 ) -> tuple[Floats, Floats]:
     """By step: each team's busy server-seconds, and each queue's line at the step's end."""
-    line, customers, shape = (
-        traffic.timeline,
-        traffic.customers,
-        (len(operation.names), len(traffic.timeline.order) + 2),
-    )
+    line, customers = traffic.timeline, traffic.customers
+    shape = len(operation.names), len(line.order) + 2
     assert customers.kind is not None
 
     def so_far(edges: Floats, times: Floats, owner: Ints, weights: Floats) -> Floats:
@@ -175,7 +196,7 @@ def _followed(
         return np.cumsum(sums_by(cell, weights, shape[0] * shape[1]).reshape(shape), axis=1)[:, :-1]
 
     served = (history.outcome == SERVED) & (history.group >= 0)
-    team, edges = operation.team_of[history.group[served]], line.edges if line.clock is None else line.clock
+    team, edges = operation.team_of[history.group[served]], line.working_edges
     held = np.ones(len(team)) if customers.size is None else customers.size[served]
     held = held / np.array([system.traits.at_once for system in operation.systems])[team]
     starts = (history.arrival + history.wait)[served]
@@ -211,7 +232,7 @@ def generate(
 def class_shares(grid: Grid, system: System) -> Floats:
     """By interval and class."""
     shares = np.array([one.shares for one in system.traits.classes] or np.ones((1, 168))).T
-    shares = shares[hour_of_week(grid)] if grid.interval <= 4 * 3600 else np.tile(shares.mean(0), (len(grid), 1))
+    shares = shares[hour_of_week(grid)] if grid.interval <= LONGEST_HOURLY else np.tile(shares.mean(0), (len(grid), 1))
     return np.asarray(shares / shares.sum(1, keepdims=True))
 
 
@@ -246,48 +267,57 @@ def in_hand(rows: Visits, moment: float, system: System, rng: np.random.Generato
         service[~waits] = beyond(system.pool.service, age, rng) - age
     patience = np.where(waits, _patience(system, kind, rng), np.inf)
     size = None if size is None else rows.sizes
-    return Customers(
-        np.full(len(rows), -1.0) - ~waits, np.where(np.isfinite(service), service, 0), patience, kind, size
-    )
+    arrival = np.where(waits, -1.0, -2.0)
+    return Customers(arrival, np.where(np.isfinite(service), service, 0), patience, kind, size)
 
 
 def mixed(operation: Operation, by_queue: Sequence[Sequence[Customers]], rng: np.random.Generator) -> Customers:
     """Each queue's first attempts in one order of arrival, and then the further attempts that they would make."""
-    parts = [(queue, part) for queue, own in enumerate(by_queue) for part in own]
-    columns = {
-        "arrival": [part.arrival for _, part in parts],
-        "service": [part.service for _, part in parts],
-        "patience": [np.full(len(part), np.inf) if part.patience is None else part.patience for _, part in parts],
-        "kind": [
-            operation.offsets[at] + (np.zeros(len(part), int) if part.kind is None else part.kind) for at, part in parts
-        ],
-        "size": [np.ones(len(part), int) if part.size is None else part.size for _, part in parts],
+    first = _joined([_filled(part, operation.offsets[queue]) for queue, own in enumerate(by_queue) for part in own])
+    order = np.argsort(first["arrival"], kind="stable")
+    attempts, parents = [{name: column[order] for name, column in first.items()}], list[Ints]()
+    if any(system.traits.retries for system in operation.systems):
+        earlier = 0  # rows before those of the last attempts
+        for _ in range(MOST_ATTEMPTS - 1):
+            again, following = _next_attempts(operation, attempts[-1], rng)
+            parents.append(earlier + again)
+            earlier += len(attempts[-1]["arrival"])
+            attempts.append(following)
+    every, retry = _joined(attempts), None
+    if parents:
+        retry = np.full(len(every["arrival"]), -1)
+        retry[np.concatenate(parents)] = np.arange(len(order), len(retry))
+    size = every["size"] if any(system.traits.sizes for system in operation.systems) else None
+    return Customers(every["arrival"], every["service"], every["patience"], every["kind"], size, retry)
+
+
+def _filled(customers: Customers, first_stream: int) -> Attempts:
+    count = len(customers)
+    return {
+        "arrival": customers.arrival,
+        "service": customers.service,
+        "patience": np.full(count, np.inf) if customers.patience is None else customers.patience,
+        "kind": first_stream + (np.zeros(count, int) if customers.kind is None else customers.kind),
+        "size": np.ones(count, int) if customers.size is None else customers.size,
     }
-    order = np.argsort(np.concatenate(columns["arrival"]), kind="stable")
-    columns = {name: [np.concatenate(values)[order]] for name, values in columns.items()}
-    parents, first, count = list[Ints](), 0, len(order)
-    for _ in range(MOST_ATTEMPTS - 1 if any(system.traits.retries for system in operation.systems) else 0):
-        last = {name: values[-1] for name, values in columns.items()}
-        for name in columns:
-            columns[name].append(last[name][:0])
-        for queue, system in enumerate(operation.systems):
-            if retries := system.traits.retries:
-                kind = last["kind"] - operation.offsets[queue]
-                own = (kind >= 0) & (last["kind"] < operation.offsets[queue + 1])
-                again = np.flatnonzero(own & (rng.random(len(own)) < retries.share))
-                fresh = {
-                    "arrival": retries.delay.sample(rng, len(again)),
-                    "patience": _patience(system, kind[again], rng),
-                }
-                for name, values in columns.items():
-                    values[-1] = np.append(values[-1], fresh.get(name, last[name][again]))
-                parents.append(first + again)
-        first, count = count, count + len(columns["kind"][-1])
-    arrival, service, patience, kind, size = (np.concatenate(values) for values in columns.values())
-    retry = np.full(count, -1)
-    retry[np.concatenate([np.empty(0, int), *parents])] = np.arange(len(order), count)
-    has_sizes = any(system.traits.sizes for system in operation.systems)
-    return Customers(arrival, service, patience, kind, size if has_sizes else None, retry if parents else None)
+
+
+def _joined(parts: Sequence[Attempts]) -> Attempts:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _next_attempts(operation: Operation, last: Attempts, rng: np.random.Generator) -> tuple[Ints, Attempts]:
+    """The rows of those who would try again if they were lost, and the attempts that they would then make."""
+    rows, parts = [], []
+    for queue, system in enumerate(operation.systems):
+        if retries := system.traits.retries:
+            kind = last["kind"] - operation.offsets[queue]
+            own = (kind >= 0) & (last["kind"] < operation.offsets[queue + 1])
+            again = np.flatnonzero(own & (rng.random(len(own)) < retries.share))
+            fresh = {"arrival": retries.delay.sample(rng, len(again)), "patience": _patience(system, kind[again], rng)}
+            rows.append(again)
+            parts.append({name: column[again] for name, column in last.items()} | fresh)
+    return np.concatenate(rows), _joined(parts)
 
 
 def errors(demand: Demand, count: int, rng: np.random.Generator) -> Floats:

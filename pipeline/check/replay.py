@@ -1,5 +1,6 @@
 """Check the formula on the log's own recent arrivals, and find the headroom that makes its promises true."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -17,23 +18,27 @@ from ..notices import Notice, doubt, warning
 from ..operation import Operation
 from ..select.system import System
 from ..settings import Settings
+from ..staff.evaluator import Evaluator
 from ..staff.servers import find_servers_quickly
 from ..staff.simulation import Effort, Simulation
 from ..words import achieved, counted
 from .holdout import Holdout
 from .recording import Recording, Stretch
+from .rehearsal import Outcomes
 from .traffic import generated, serve
 
 MOST_DAYS, MOST_INTERVALS = 28, 1000
 ENOUGH_CUSTOMERS = 100_000  # a shorter log is replayed several times, with fresh draws of what it does not show
 MATERIAL = 0.1  # a gap between promise and replay matters from this share of the target's allowance
 AMPLE = 0.3  # taking servers away is the riskier correction, and needs a wider gap
+LEAST_ALLOWANCE = 0.1  # of a target's limit, where service alone takes nearly all of that
+DECIDING = 0.5  # a target of which a smaller share is used does not decide the servers, so its gap does not either
 NOISE_RUNS, SIGMAS = 8, 3.5
 FEWEST_ARRIVALS, MOST_REPEATS = 100, 12
-STEADY_REACH = 6
+STEADY_REACH = 6  # times as far back, where one day's work runs into the next and four weeks would tell nothing
 SIMULATED = 300_000  # customers, for a roster
 NOTABLE_HEADROOM = 1.25
-HEADROOMS = (0.7, 1000.0)
+HEADROOMS = (0.7, 1000.0)  # the least and the most
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Trial:
     servers: Ints
     promised: Floats
     replayed: Floats
+    at_best: Floats  # with servers to spare
     promised_by_interval: Floats  # for the main objective
     replayed_by_interval: Floats
 
@@ -76,10 +82,8 @@ class Replay:
         columns = {"interval_start": self.past.grid.starts, "arrivals": self.arrivals}
         for name, trial in {"formula_": self.formula, "": self.final}.items():
             columns[f"{name}servers"] = trial.servers
-            columns[f"{name}promised"], columns[f"{name}replayed"] = (
-                trial.promised_by_interval,
-                trial.replayed_by_interval,
-            )
+            columns[f"{name}promised"] = trial.promised_by_interval
+            columns[f"{name}replayed"] = trial.replayed_by_interval
         return pd.DataFrame(columns)[self.past.open > 0]
 
 
@@ -100,42 +104,22 @@ def replay(
         return [Replay(f"Not checked by replay: {counted(count, 'recent arrival')} are too few.")] * len(queues)
     rng, open = random_for(operation.names[0], settings[0].seed, "replay"), np.max([one.open for one in pasts], axis=0)
     is_drawn = any(one.settings.service or np.isnan(one.visits.service).mean() > 0.5 for one in stretches)
-    repeats = min(-(-ENOUGH_CUSTOMERS // count), MOST_REPEATS) if is_drawn or settings[0].dispatch == "random" else 1
+    repeats = (
+        min(math.ceil(ENOUGH_CUSTOMERS / count), MOST_REPEATS) if is_drawn or settings[0].dispatch == "random" else 1
+    )
     recordings = [Recording.of(operation, stretches, grid, open, rng) for _ in range(repeats)]
     goals = [(at, objective) for at, system in enumerate(operation.systems) for objective in system.objectives]
-    best: list[float] = []
 
     @cache
     def trial(headroom: float) -> list[Trial]:
         servers, evaluators = find_servers_quickly(operation, pasts, settings, headroom)
-        runs, trials = [one.meet(servers, seed) for seed, one in enumerate(recordings)], []
-        for at, evaluator in enumerate(evaluators):
-            objectives, rows = evaluator.system.objectives, evaluator.rows
-            promised = np.full((len(objectives), len(grid)), np.nan)
-            promised[:, rows] = evaluator.values(objectives, rows, servers[at, rows])
-            weights = [evaluator.arrivals(objective) for objective in objectives]
-            if headroom == 1:
-                best.extend(
-                    weighted(evaluator.at_best(one, rows), own[rows])
-                    for one, own in zip(objectives, weights, strict=True)
-                )
-            trials.append(
-                Trial(
-                    headroom,
-                    servers[at],
-                    np.array(list(map(weighted, promised, weights))),
-                    np.mean([[run.overall(at, objective) for objective in objectives] for run in runs], axis=0),
-                    promised[0],
-                    np.mean([run.by_interval(at, objectives[0]) for run in runs], axis=0),
-                )
-            )
-        return trials
+        runs = [one.meet(servers, seed) for seed, one in enumerate(recordings)]
+        return [_trial(at, evaluator, servers[at], runs, headroom) for at, evaluator in enumerate(evaluators)]
 
     formula, limits = trial(1.0), np.array([objective.limit for _, objective in goals])
-    allowance = np.maximum(limits - best, 0.1 * limits)
-    # A target that is met with much to spare does not decide the servers, so its gap does not either.
+    allowance = np.maximum(limits - np.concatenate([one.at_best for one in formula]), LEAST_ALLOWANCE * limits)
     use = np.concatenate([np.fmax(one.promised, one.replayed) for one in formula]) / limits
-    deciding = use >= min(0.5, np.nanmax(use))
+    deciding = use >= min(DECIDING, np.nanmax(use))
 
     def gaps(trials: list[Trial]) -> Floats:
         gap = np.concatenate([one.replayed - one.promised for one in trials])
@@ -162,6 +146,21 @@ def replay(
     return replays
 
 
+def _trial(queue: int, evaluator: Evaluator, servers: Ints, runs: Sequence[Outcomes], headroom: float) -> Trial:
+    objectives, rows = evaluator.system.objectives, evaluator.rows
+    promised = np.full((len(objectives), len(servers)), np.nan)
+    promised[:, rows] = evaluator.values(objectives, rows, servers[rows])
+    return Trial(
+        headroom=headroom,
+        servers=servers,
+        promised=np.array(list(map(weighted, promised, map(evaluator.arrivals, objectives)))),
+        replayed=np.mean([[run.overall(queue, one) for one in objectives] for run in runs], axis=0),
+        at_best=np.array([weighted(evaluator.at_best(one, rows), evaluator.arrivals(one)[rows]) for one in objectives]),
+        promised_by_interval=promised[0],
+        replayed_by_interval=np.mean([run.by_interval(queue, objectives[0]) for run in runs], axis=0),
+    )
+
+
 def _obstacle(estimates: Estimates, system: System, settings: Settings) -> str | None:
     if not len(estimates.tally.recent):
         return "an interval report has no single arrivals"
@@ -176,28 +175,21 @@ def _past(
     queues: Sequence[Evidence], operation: Operation, period: Grid, settings: Sequence[Settings]
 ) -> tuple[list[Demand], list[Stretch]]:
     """Each queue's usual intervals of late, on one grid: as a forecast that knew each day's level, and as they came."""
-    # Where one day's work runs into the next, four weeks are too few to tell anything.
     reach = STEADY_REACH if operation.is_steady(period.interval) else 1
     pasts = [
         hindsight(queue.fresh, period, system.pool.service, not own.service, reach * MOST_DAYS, reach * MOST_INTERVALS)
         for queue, system, own in zip(queues, operation.systems, settings, strict=True)
     ]
     if len(pasts) > 1:
-        like, last = (
-            max((one.grid for one in pasts), key=lambda grid: grid.interval),
-            max(one.grid.edges[-2] for one in pasts),
-        )
+        like = max((one.grid for one in pasts), key=lambda grid: grid.interval)
+        last = max(one.grid.edges[-2] for one in pasts)
         grid = Grid.covering(max(one.grid.edges[0] for one in pasts), last, like.interval, like.zone, like.phase)
         pasts = [one.on(grid) for one in pasts]
     stretches = []
     for at, (queue, own) in enumerate(zip(queues, settings, strict=True)):
-        found, grid = queue.fresh, pasts[at].grid
         if queue.traits.backlog:
-            pasts[at] = replace(pasts[at], open=queue.estimates.hours.seconds(grid))
-        rows = found.tally.recent
-        usual = (found.status == "open")[found.grid.index(rows.arrival)]
-        visits = rows[usual & (np.append(pasts[at].arrivals, 0) > 0)[grid.index(rows.arrival)]]
-        stretches.append(Stretch(visits, found.stream.rounding, own, queue.estimates.tally.recent))
+            pasts[at] = replace(pasts[at], open=queue.estimates.hours.seconds(pasts[at].grid))
+        stretches.append(Stretch.of(queue, queue.fresh.status == "open", pasts[at], own))
     return pasts, stretches
 
 
@@ -243,7 +235,9 @@ def _balance(gap_at: Callable[[float], float], gap: float) -> float:
     while (gap_at(far) > 0) == (gap > 0):
         if far in HEADROOMS:
             return far
-        near, far, step = far, float(np.clip(far * step, *HEADROOMS)), step**2 if 0.5 < step < 2 else step
+        near, far = far, float(np.clip(far * step, *HEADROOMS))
+        if 0.5 < step < 2:
+            step = step**2
     short, ample = sorted([near, far])
     while ample / short > 1.005 and gap_at(ample) < -MATERIAL / 4:
         # Where the gaps point, but not so near an end that a lopsided curve slows the search.

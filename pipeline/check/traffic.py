@@ -9,21 +9,21 @@ from ...models.pool.pool import Pool
 from ...models.simulation.events import Customers
 from ...models.simulation.fifo import BLOCKED, SERVED, generate_arrivals, simulate
 from ...models.targets import Target
-from ..arrays import Floats, Ints, ratio
+from ..arrays import Floats, Ints
 from ..calendar import Grid
 from ..forecast.demand import Demand
 from ..settings import Settings
 from ..traits import PLAIN, Traits
 from ..visits import Outcome, Visits
 
-__all__ = ["Customers", "Experience", "arrivals_of", "beyond", "generated", "recorded", "serve"]
+MANY_TIES = 0.02  # a share of arrivals at the same time as the one before, that shows the rounding
 
 
 def recorded(
     visits: Visits, rounding: float, pool: Pool, settings: Settings, rng: np.random.Generator, traits: Traits = PLAIN
 ) -> Customers:
     """The log's customers, with what it could not show of them drawn at random."""
-    if rounding and not pool.batch and np.count_nonzero(np.diff(visits.arrival) == 0) > 0.02 * len(visits):
+    if rounding and not pool.batch and np.count_nonzero(np.diff(visits.arrival) == 0) > MANY_TIES * len(visits):
         # Those who share a rounded time did not come at once.
         spread = replace(visits, arrival=visits.arrival + rounding * rng.random(len(visits)))
         visits = spread[np.argsort(spread.arrival, kind="stable")]
@@ -94,11 +94,6 @@ class Experience:
     def overall(self, target: Target) -> float:
         values = self.of(target)
         return float(np.nanmean(values)) if not np.isnan(values).all() else np.nan
-
-    def by_interval(self, target: Target) -> Floats:
-        values = self.of(target)
-        known = ~np.isnan(values)
-        return ratio(self.grid.total(self.interval[known], values[known]), self.grid.total(self.interval[known]))
 
 
 def serve(

@@ -40,10 +40,8 @@ def usual_recipe(plan: QueuePlan, now: float) -> Delivery:
     service = (
         float(sums["service_total"] @ used / (sums["services"] @ used)) if measured else plan.system.pool.service.mean()
     )
-    traits, targets = (
-        plan.system.traits,
-        tuple(dict.fromkeys(map(for_all, plan.system.targets or plan.system.objectives))),
-    )
+    traits = plan.system.traits
+    targets = tuple(dict.fromkeys(map(for_all, plan.system.targets or plan.system.objectives)))
     service = (service - traits.wrap_up) * (traits.sizes.mean if traits.sizes else 1)
     nothing, is_open = np.zeros(len(period)), plan.forecast.demand.open > 0
     demand = Demand(
