@@ -49,7 +49,8 @@ def descend(
             best, best_standing = roster.copy(), now
 
     for done in range(1, MOST_SWEEPS + 1):
-        overdue = max((age := age + 1) - PATIENCE, 0)
+        age += 1
+        overdue = max(age - PATIENCE, 0)
         sweep(roster, of_floors, credit * 0.9**overdue)
         staff = losses.whole(workforce.coverage(roster))
         is_short, is_over = losses.below[each, staff] > 0, losses.over(staff) > 1e-9
@@ -76,9 +77,8 @@ def _sweep(workforce: Workforce, roster: Ints, table: Floats, hour: float, rng: 
         coverage -= _worked(workforce, roster[person])
         staff = np.minimum(coverage + 1e-9, last).astype(np.int64)
         gains, patterns = workforce.best_patterns(workforce.worked @ savings[each, staff] - ties)
-        roster[person] = patterns[
-            workforce.best_rota(person, gains - workforce.rates[person] * workforce.slots.cost)[1]
-        ]
+        _, rota = workforce.best_rota(person, gains - workforce.rates[person] * workforce.slots.cost)
+        roster[person] = patterns[rota]
         coverage += _worked(workforce, roster[person])
 
 

@@ -1,5 +1,7 @@
 """Share out nights, weekends and hours, at no cost and with the same shifts worked."""
 
+import math
+
 import numpy as np
 
 from ...models.simulation.compiled import compiled
@@ -37,7 +39,7 @@ def shared_fairly(workforce: Workforce, roster: Ints, zone: str | None, rng: np.
     nights = is_night(slots.start, slots.start + slots.hours * HOUR, zone)
     burdens = np.column_stack([nights, is_weekend(slots.start, zone), slots.hours / HOURS_IN_A_BURDEN])
     limits = workforce.allowed, workforce.least_hours, workforce.most_hours
-    for _ in range(-(-min(OFFERS * roster.size, MOST_OFFERS) // OFFERS_AT_ONCE)):
+    for _ in range(math.ceil(min(OFFERS * roster.size, MOST_OFFERS) / OFFERS_AT_ONCE)):
         one, first = rng.integers(people, size=OFFERS_AT_ONCE), rng.integers(days, size=OFFERS_AT_ONCE)
         other = (one + rng.integers(1, people, OFFERS_AT_ONCE)) % people
         # One who takes a day must often give one back in the same week, to keep within their hours.

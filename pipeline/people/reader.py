@@ -137,7 +137,8 @@ def _available(cell: str) -> tuple[tuple[int, int], ...]:
 
 def _dates(path: Path, cells: pd.Series, reading: Reading) -> dict[str, int]:
     """The number of each day that is written as a date. They are read together, as one may show the others' order."""
-    found, written = dict[str, int](), sorted({date for cell in cells for date in re.findall(_DATE, cell)})
+    found: dict[str, int] = {}
+    written = sorted({date for cell in cells for date in re.findall(_DATE, cell)})
     for _, alike in groupby(sorted(written, key=_form), _form):
         own = list(alike)
         wall = wall_times(path, own, reading)[0]

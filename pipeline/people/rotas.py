@@ -18,8 +18,8 @@ def rotas_of(people: Sequence[Person], assignments: pd.DataFrame, period: Grid) 
     starts, ends = (pd.DatetimeIndex(assignments[name]) for name in ("start", "end"))
     days = (wall_clock(seconds_of(starts), zone) // DAY).astype(int)
     shown_on, names = np.maximum(days, firsts[0]), pd.Index([person.name for person in people])
-    rows, size = names.get_indexer(assignments["person"]) * len(firsts) + (shown_on - firsts[0]) // 7, len(names)
-    size *= len(firsts)
+    rows = names.get_indexer(assignments["person"]) * len(firsts) + (shown_on - firsts[0]) // 7
+    size = len(names) * len(firsts)
 
     cells, has_queues = np.full((size, 7), "", object), assignments["queue"].nunique() > 1
     for row, day, shown, start, end, queue in zip(

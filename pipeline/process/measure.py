@@ -15,7 +15,7 @@ from ..estimate.bounds import Estimate
 from ..settings import Settings
 from .cases import Cases
 from .network import REPLAYED_STEPS, Network
-from .routes import Routes
+from .routes import Routes, mean_by_station
 
 BLOCKS = 20  # stretches of the log, whose differences give the errors of its means
 NO_WAITING = 0.001  # a station at which a smaller share of steps wait shows no limit to its servers
@@ -66,11 +66,8 @@ def measure(cases: Cases, settings: Settings) -> Measured:
     added *= ~is_think_time[steps["station"]]
     end_to_end = float(visits @ cases.mean(added))
     think = 0.0
-    if (
-        population
-        and not is_think_time.any()
-        and (not cases.members or transits[begins].sum() > LEAST_AWAY * work.sum())
-    ):
+    is_ever_away = not cases.members or transits[begins].sum() > LEAST_AWAY * work.sum()
+    if population and is_ever_away and not is_think_time.any():
         think = _think_time(population, rates.sum(), end_to_end)
 
     entry_cv = np.ones(count)
@@ -215,5 +212,4 @@ def _latest_routes(steps: pd.DataFrame, begins: pd.Series, stations: int) -> tup
     )
     routes = Routes(entries, lengths, station, service, transit).take(latest, entries[latest])
     waits = Routes(entries, lengths, station, wait, transit).take(latest, entries[latest]).service
-    visits = np.maximum(np.bincount(routes.station, minlength=stations), 1)
-    return routes, np.bincount(routes.station, waits, stations) / visits
+    return routes, mean_by_station(routes.station, waits, stations)

@@ -7,9 +7,9 @@ from scipy.special import softmax
 
 from ...models.networks.convolution import all_but_each, constants, join_all, join_by_convolution
 from ...models.networks.open import MAX_CORRECTED_STATIONS, mean_wait, variability
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, ratio
 from ..calendar import DAY
-from .routes import Routes, replay
+from .routes import Routes, mean_by_station, replay
 
 REPLAYED_STEPS = 60_000
 CYCLES_EACH = 20  # the fewest that a member makes in a replay, so that its start is soon forgotten
@@ -134,20 +134,15 @@ class Replayer:
         count, station = len(servers), routes.station
         means = self.logged.service
         if network.population:  # the cycles are a sample, whose chance mean would shift every wait
-            means = np.bincount(station, routes.service, count) / np.maximum(np.bincount(station, minlength=count), 1)
-        scale = np.divide(network.service, means, out=np.ones(count), where=means > 0) / np.where(
-            network.is_think_time, network.demand, 1
-        )
+            means = mean_by_station(station, routes.service, count)
+        scale = ratio(network.service, means, 1.0) / np.where(network.is_think_time, network.demand, 1)
         routes = replace(routes, service=routes.service * scale[station] + network.fixed_wait[station])
         arrival, wait, _ = replay(routes, servers.tolist())
         if network.population:  # from when the members have spread out until the first runs out of cycles
             end = arrival[np.cumsum(routes.lengths) - 1].min()
             steady = (arrival > end * WARM_UP) & (arrival <= end)
             station, wait = station[steady], wait[steady]
-        return (
-            np.bincount(station, wait, count) / np.maximum(np.bincount(station, minlength=count), 1)
-            + network.fixed_wait
-        )
+        return mean_by_station(station, wait, count) + network.fixed_wait
 
     def time(self, network: Network, servers: Floats) -> float:
         return network.end_to_end(self.waits(network, servers))

@@ -23,7 +23,7 @@ from .judgement import Judgement, judge
 from .measure import Measured, measure
 from .network import Network
 from .questions import Row, count_or_none
-from .result import ProcessPlan, published
+from .result import Kind, ProcessPlan, published
 from .sources import plan_sources
 
 MAX_STATIONS = 200
@@ -117,8 +117,9 @@ def _plan_network(cases: Cases, settings: Settings) -> ProcessPlan:
             *(warning("assumption-strained", text) for text in sentences.failures(fit.doubts, "strained")),
         )
 
+    kind: Kind = "closed" if network.population else "open"
     summary = {
-        "kind": "closed" if network.population else "open",
+        "kind": kind,
         "trust": fit.trust,
         "basis": fit.basis,
         "cases": cases.steps["first"].sum(),
@@ -142,7 +143,7 @@ def _plan_network(cases: Cases, settings: Settings) -> ProcessPlan:
         **answers.tables,
     )
     notes = tuple(sentences.notes(cases, measured))
-    return ProcessPlan("closed" if network.population else "open", fit.trust, tables, said, notices, notes, answers.met)
+    return ProcessPlan(kind, fit.trust, tables, said, notices, notes, answers.met)
 
 
 def _as_planned(network: Network, cases: Cases, settings: Settings) -> Network:

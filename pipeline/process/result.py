@@ -9,6 +9,7 @@ import pandas as pd
 from ..notices import Notice, texts
 from ..tables.process import TABLES
 
+Kind = Literal["open", "closed", "sources"]
 Trust = Literal["good", "rough", "none"]
 _TYPES = {"string": "object", "int": "Int64", "float": "float64", "bool": "boolean"}
 
@@ -22,7 +23,7 @@ class ProcessPlan:
     empty, and the predictions in `stations` only show how far off the network is.
     """
 
-    kind: Literal["open", "closed", "sources"]
+    kind: Kind
     trust: Trust
     tables: dict[str, pd.DataFrame]
     sentences: tuple[str, ...]  # the answer in plain words, the most important first

@@ -7,7 +7,7 @@ from heapq import heappop, heappush
 import numpy as np
 
 from ...models.simulation.compiled import compiled
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats, Ints, ratio_by
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,11 @@ class Routes:
         return Routes(entries, lengths, self.station[steps], self.service[steps], self.transit[steps])
 
 
+def mean_by_station(station: Ints, values: Floats, stations: int) -> Floats:
+    """0 for one that has no steps."""
+    return ratio_by(station, values, np.ones(len(station)), stations, 0.0)
+
+
 def replay(routes: Routes, servers: Sequence[float]) -> tuple[Floats, Floats, Ints]:
     """The arrival, the wait and the server of every step."""
     count, stops = len(routes.station), np.cumsum(routes.lengths)
@@ -35,11 +40,8 @@ def replay(routes: Routes, servers: Sequence[float]) -> tuple[Floats, Floats, In
     entries = routes.entries + routes.transit[firsts]
     order = np.argsort(entries, kind="stable")
     sizes = np.array([min(size, count) if size < np.inf else 0 for size in servers], np.int64)
-    station, service, transit = (
-        np.array(routes.station, np.int64),
-        np.array(routes.service, float),
-        np.array(routes.transit, float),
-    )
+    station = np.array(routes.station, np.int64)
+    service, transit = np.array(routes.service, float), np.array(routes.transit, float)
     run = compiled(_run, _replace_first)
     return run(entries[order].astype(float), firsts[order].astype(np.int64), last, station, service, transit, sizes)
 
@@ -52,9 +54,8 @@ def _run(
     # Each station's stretch of these two is a heap of when its servers come free, and of their numbers.
     ends = np.cumsum(sizes)
     free, numbers = np.full(ends[-1], -np.inf), np.arange(ends[-1])
-    inside = [
-        (np.inf, len(station))
-    ]  # a heap of the next steps of the cases under way; those yet to enter stay out of it
+    # A heap of the next steps of the cases under way; those yet to enter stay out of it.
+    inside = [(np.inf, len(station))]
     entered = 0
     for _ in range(len(station)):
         if entered < len(entries) and (entries[entered], firsts[entered]) < inside[0]:

@@ -141,9 +141,8 @@ def notes(cases: Cases, measured: Measured) -> Iterator[str]:
     rare = [name for name, one in zip(cases.names, cases.estimates, strict=True) if one is None]
     if rare:
         yield f"These stations could not be planned, and keep the times that they had: {listing(rare[:20])}."
-    if delays := [
-        name for name, own in zip(network.names, network.staffed, strict=True) if not own and name not in rare
-    ]:
+    delays = [name for name, own in zip(network.names, network.staffed, strict=True) if not own and name not in rare]
+    if delays:
         yield f"These stations are taken as pure delays, with no limit to their servers: {listing(delays)}."
     if network.transit > 0.01 * measured.end_to_end:
         yield f"A case spends {format_duration(network.transit)} between stations, which no allocation changes."

@@ -9,6 +9,7 @@ import pandas as pd
 from ...models.sizing import with_shrinkage
 from ...models.targets import Target
 from ..arrays import Flags, Floats, Ints, weighted
+from ..calendar import HOUR
 from ..forecast.demand import Demand
 from ..select.system import System
 from ..settings import Settings
@@ -36,11 +37,11 @@ class Delivery:
 
     @property
     def hours(self) -> float:
-        return float(self.servers @ self.paid / 3600)
+        return float(self.servers @ self.paid / HOUR)
 
     def overall(self, target: Target) -> float:
         """Over the period: weighted by arrivals, or for occupancy by server-hours."""
-        weights = self.servers * self.demand.open if not target.kind.is_felt else self.arrivals[target]
+        weights = self.arrivals[target] if target.kind.is_felt else self.servers * self.demand.open
         return weighted(self.values[target], weights)
 
     def totals(self) -> dict[str, float]:
@@ -83,9 +84,8 @@ def deliver(evaluator: Evaluator, servers: Ints, settings: Settings, of_class: S
         service = demand.service * of_class.pool.service.mean() / evaluator.system.pool.service.mean()
         demand = replace(demand, arrivals=evaluator.arrivals(of_class.objective), service=service)
     published = system.published
-    measures = list(
-        dict.fromkeys([*published.values(), *system.targets, *system.objectives, *(() if of_class else COSTED)])
-    )
+    costed = () if of_class else COSTED
+    measures = list(dict.fromkeys([*published.values(), *system.targets, *system.objectives, *costed]))
     rows = evaluator.rows
     table = np.zeros((len(measures), len(servers)))
     table[:, rows] = evaluator.values(measures, rows, servers[rows])

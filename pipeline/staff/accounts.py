@@ -98,9 +98,10 @@ def _missing(unfilled: Cover, seconds: float) -> str:
     times = [f"{row.staff} on {row.start:%a %Y-%m-%d %H:%M}-{row.end:%H:%M}" for row in worst.itertuples()]
     by_hours = math.ceil(unfilled.hours / FULL_TIME / max(math.ceil((seconds - DAY / 2) / WEEK), 1))
     by_day = shifts.groupby(shifts["start"].dt.date)["staff"].sum().max()  # each works one shift a day
+    people = max(by_hours, by_day)
     return (
         f"These people cannot meet the target, so the plan is the best service that was found for them. It takes "
         f"{counted(shifts['staff'].sum(), 'more shift')} ({unfilled.hours:,.0f} hours, or about "
-        f"{max(by_hours, by_day):,} more {'person' if max(by_hours, by_day) == 1 else 'people'})"
+        f"{people:,} more {'person' if people == 1 else 'people'})"
         f"{', such as' if len(shifts) > MOST_LISTED else ':'} {listing(times)}. unfilled.csv lists them."
     )

@@ -6,25 +6,26 @@ others (2010). Between runs, the search is that of the formulas, on curves throu
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from ...errors import InputError
 from ...models.sizing import fewest
-from ...models.targets import Target
 from ..arrays import Flags, Floats, Ints, weighted
 from ..calendar import DAY, WEEK
 from ..select.system import WITHIN_A_DAY
 from ..settings import Settings
 from .rules import Rules, SoFar
 from .search import COSTED, HARDLY_WAITING, costs, fewest_servers, trimmed
-from .simulated import USUAL_SLOPE, BySimulation, Run, link, slopes
+from .simulated import USUAL_SLOPE, BySimulation, Run, Slopes, link, measure_slopes
 from .simulation import QUICK, Simulation
 
 
 @dataclass(frozen=True)
 class Tuning:
     level_rounds: int = 7  # to find each team's spare servers for the period as a whole
+    first_spare: float = 0.7  # in spreads of the load
     close: float = 0.12  # in log odds, at which that is near enough
     most_spare: float = 60.0  # in spreads of the load
     rounds: int = 3  # in which every interval moves freely
@@ -55,15 +56,15 @@ class Search:
     def teams(self) -> Ints:
         return np.unique(self.simulation.operation.team_of)
 
-    def evaluators(self, run: Run, found: dict[tuple[int, Target], float]) -> list[BySimulation]:
-        return [BySimulation(run, team, found) for team in range(len(run.servers))]
+    def evaluators(self, run: Run, slopes: Slopes) -> list[BySimulation]:
+        return [BySimulation(run, team, slopes) for team in range(len(run.servers))]
 
     def rough(self) -> Run:
         """Servers by the square-root rule, with each team's spare set so that its targets hold over the period."""
         shape = len(self.settings), len(self.simulation.grid)
         empty = Run(self.simulation, np.zeros(shape, int))
         low, high = self._bounds(empty)
-        spare, slope, last = np.full(shape[0], 0.7), np.full(shape[0], USUAL_SLOPE), np.zeros(shape[0])
+        spare, slope, last = np.full(shape[0], TUNING.first_spare), np.full(shape[0], USUAL_SLOPE), np.zeros(shape[0])
         run = empty
         for _ in range(TUNING.level_rounds):
             servers = np.clip(np.round(empty.load + spare[:, None] * empty.spread).astype(int), low, high)
@@ -72,22 +73,20 @@ class Search:
             if np.abs(gap).max() < TUNING.close:
                 break
             # Steps shorten after an overshoot, and lengthen while they fall short.
-            slope *= np.where(
-                gap * last < 0, 2.0, np.where((gap * last > 0) & (np.abs(gap) > np.abs(last) / 2), 0.6, 1)
-            )
+            slope[gap * last < 0] *= 2.0
+            slope[(gap * last > 0) & (np.abs(gap) > np.abs(last) / 2)] *= 0.6
             spare, last = np.clip(spare + np.clip(gap, -3, 3) / slope, -TUNING.most_spare, TUNING.most_spare), gap
         return run
 
     def best(self) -> list[BySimulation]:
         """Each queue's evaluator, around the fewest servers that were found to meet every target."""
         search = replace(self, simulation=self._cheapest_mix())
-        run = Run(
-            search.simulation, replace(search, simulation=replace(search.simulation, effort=QUICK)).rough().servers
-        )
+        quick = replace(search, simulation=replace(search.simulation, effort=QUICK))
+        run = Run(search.simulation, quick.rough().servers)
         measures = [[*one.targets, *one.system.published.values()] for one in search.evaluators(run, {})]
-        found = slopes(run, measures)
-        run = search._steady(run, found) if self.simulation.is_steady else search._by_interval(run, found)
-        return search.evaluators(run.for_one_period(), found)
+        slopes = measure_slopes(run, measures)
+        run = search._steady(run, slopes) if self.simulation.is_steady else search._by_interval(run, slopes)
+        return search.evaluators(run.for_one_period(), slopes)
 
     def _bounds(self, run: Run) -> tuple[Ints, Ints]:
         low, high = np.zeros((2, *run.servers.shape), int)
@@ -115,7 +114,7 @@ class Search:
                 continue
             if weighted(evaluator.at_best(target, rows), weights) >= target.limit:
                 target = replace(HARDLY_WAITING, queue=target.queue)
-            queue = self.simulation.operation.names.index(target.queue) if target.queue else evaluator.team
+            queue = run.queue_of(target, evaluator.team)
             value = (
                 run.outcomes.overall(queue, target)
                 if target.kind.is_felt
@@ -137,20 +136,19 @@ class Search:
             gaps = np.array([search._gap(BySimulation(run, team, {})) for team in self.teams])
             # What is left of each gap is priced too, so that a mix does not win by falling short.
             hours = cost @ mix.operation.by_group(run.servers) @ mix.open
-            return bool(gaps.max() > 1), float(
-                hours + cost.mean() * gaps / USUAL_SLOPE @ run.spread[self.teams] @ mix.open
-            )
+            lacking = cost.mean() * gaps / USUAL_SLOPE @ run.spread[self.teams] @ mix.open
+            return bool(gaps.max() > 1), float(hours + lacking)
 
         mixes = [operation.with_shares(list(share / (cost / cost.min()) ** tilt)) for tilt in TUNING.tilts]
         return min((replace(self.simulation, operation=mix) for mix in mixes), key=paid)
 
-    def _by_interval(self, run: Run, found: dict[tuple[int, Target], float]) -> Run:
+    def _by_interval(self, run: Run, slopes: Slopes) -> Run:
         low, high = self._bounds(run)
 
-        def moved(run: Run, how: str, where: Flags | bool = True) -> Run:
+        def moved(run: Run, how: Literal["free", "up", "down"], where: Flags | bool = True) -> Run:
             servers = run.servers.copy()
             for team in self.teams:
-                rules, now = self.rules(BySimulation(run, team, found)), run.servers[team]
+                rules, now = self.rules(BySimulation(run, team, slopes)), run.servers[team]
                 if how == "down":
                     servers[team] = trimmed(rules, now)
                 elif how == "free" or not rules.met(now).all():
@@ -173,20 +171,23 @@ class Search:
             # Neighbours that both move can overshoot together, so the last rounds take turns.
             run = moved(run, "free", True if turn < TUNING.rounds - 1 else odd == turn % 2)
         run = repaired(run)
-        for turn in range(0 if any(own.wait_cost or own.loss_cost for own in self.settings) else TUNING.trims):
+        if any(own.wait_cost or own.loss_cost for own in self.settings):  # the fewest are then not the cheapest
+            return run
+        for turn in range(TUNING.trims):
             fewer = repaired(moved(run, "down", odd == turn % 2))
             run = min(
-                run, fewer, key=lambda one: (self._missed(one, found), (one.servers @ self.simulation.open).sum())
+                run, fewer, key=lambda one: (self._missed(one, slopes), (one.servers @ self.simulation.open).sum())
             )
         return run
 
-    def _missed(self, run: Run, found: dict[tuple[int, Target], float]) -> int:
-        return sum(int((~self.rules(BySimulation(run, at, found)).met(run.servers[at])).sum()) for at in self.teams)
+    def _missed(self, run: Run, slopes: Slopes) -> int:
+        return sum(int((~self.rules(BySimulation(run, at, slopes)).met(run.servers[at])).sum()) for at in self.teams)
 
-    def _steady(self, run: Run, found: dict[tuple[int, Target], float]) -> Run:
+    def _steady(self, run: Run, slopes: Slopes) -> Run:
         low, high = self._bounds(run)
-        for team in [*self.teams] * (2 if len(self.teams) > 1 else 1):
-            run = self._steady_team(BySimulation(run, team, found), low[team], high[team])
+        passes = 2 if len(self.teams) > 1 else 1  # each team's count bears on the others'
+        for team in np.tile(self.teams, passes):
+            run = self._steady_team(BySimulation(run, team, slopes), low[team], high[team])
         return run
 
     def _steady_team(self, evaluator: BySimulation, low: Ints, high: Ints) -> Run:

@@ -23,6 +23,11 @@ def limits_of(targets: Sequence[Target]) -> Floats:
     return np.array([target.limit for target in targets]).reshape(-1, 1)
 
 
+def used_of(values: Floats, limits: Floats | float) -> Floats:
+    """Values as multiples of their limits; finite, so that an endless wait with no weight counts for nothing."""
+    return np.asarray(np.minimum(values / limits, 1e12))
+
+
 @dataclass(frozen=True)
 class Rules:
     """A pooled target holds over a span where the sum of `weights` times value over limit is at most `allowed`."""
@@ -79,9 +84,7 @@ class Rules:
         for target, weights, allowed in zip(self.pooled, self.weights, self.allowed, strict=True):
             if only is not None and target not in only:
                 continue
-            used = sums_by(
-                self.spans[rows], weights[rows] * np.minimum(values[target] / target.limit, 1e12), len(allowed)
-            )
+            used = sums_by(self.spans[rows], weights[rows] * used_of(values[target], target.limit), len(allowed))
             met[rows] &= (used <= allowed * SLACK)[self.spans[rows]]
         return met
 

@@ -7,14 +7,17 @@ import numpy as np
 from ...models.sizing import fewest
 from ...models.targets import Target
 from ..arrays import Flags, Floats, Ints, sums_by
+from ..calendar import HOUR
 from ..settings import Settings
 from .evaluator import Evaluator
-from .rules import SLACK, Rules, SoFar, limits_of
+from .rules import SLACK, Rules, SoFar, limits_of, used_of
 
 AMPLE = 0.1  # no interval is given servers to miss less than this share of a pooled target's allowance
 CHOICES = 12  # counts compared at once in each interval; finer steps come after
 HARDLY_WAITING = Target("p_wait", 0.01)
+COSTED = (Target("mean_wait", 1), Target("p_block", 1), Target("p_abandon", 1))  # the measures that have a price
 PRICE_ROUNDS = 5  # with several targets, whose prices bear on each other
+LOG_PRICE_RANGE, PRICE_HALVINGS = 30.0, 24  # a price is found by bisection of its logarithm, this far either side of 0
 
 
 def fewest_servers(
@@ -95,7 +98,7 @@ def _shared_out(rules: Rules, low: Ints, high: Ints) -> Ints:
     evaluator, targets, rows = rules.evaluator, rules.pooled, rules.evaluator.rows
     groups, seconds = rules.spans[rows], evaluator.demand.open[rows]
     choices, each = _choices(low, high), np.arange(len(rows))
-    use = np.minimum(_table(evaluator, targets, rows, choices) / limits_of(targets)[:, :, None], 1e12)
+    use = used_of(_table(evaluator, targets, rows, choices), limits_of(targets)[:, :, None])
     misses, allowed = use * rules.weights[:, rows, None], rules.allowed
     hours = choices * seconds[:, None] / seconds.mean()
     prices, spans = np.zeros(allowed.shape), allowed.shape[1]
@@ -108,9 +111,10 @@ def _shared_out(rules: Rules, low: Ints, high: Ints) -> Ints:
     for done in range(1, rounds + 1):
         for number, price in enumerate(prices):
             least = price.copy() if done == rounds else 0.0
-            cheap, dear = np.full(spans, -30.0), np.full(spans, 30.0)
-            for _ in range(24):
-                price[:] = np.maximum(np.exp(middle := (cheap + dear) / 2), least)
+            cheap, dear = np.full(spans, -LOG_PRICE_RANGE), np.full(spans, LOG_PRICE_RANGE)
+            for _ in range(PRICE_HALVINGS):
+                middle = (cheap + dear) / 2
+                price[:] = np.maximum(np.exp(middle), least)
                 holds = sums_by(groups, misses[number, each, picks()], spans) <= allowed[number]
                 cheap, dear = np.where(holds, cheap, middle), np.where(holds, middle, dear)
             price[:] = np.maximum(np.exp(dear), least)
@@ -124,7 +128,7 @@ def _trimmed(rules: Rules, servers: Ints, low: Ints) -> Ints:
 
     def misses(which: Ints, counts: Ints) -> Floats:
         values = evaluator.values(targets, rows[which], np.maximum(counts, low[which]))
-        return np.minimum(values / limits_of(targets), 1e12) * weights[:, which]
+        return used_of(values, limits_of(targets)) * weights[:, which]
 
     each = np.arange(len(rows))
     now, fewer = misses(each, servers), misses(each, servers - 1)
@@ -144,16 +148,13 @@ def _trimmed(rules: Rules, servers: Ints, low: Ints) -> Ints:
         now[:, going], fewer[:, going] = fewer[:, going], misses(going, servers[going] - 1)
 
 
-COSTED = (Target("mean_wait", 1), Target("p_block", 1), Target("p_abandon", 1))
-
-
 def costs(evaluator: Evaluator, settings: Settings, rows: Ints, servers: Ints, values: Floats) -> Floats:
     """The cost of each interval, from the values of COSTED. Rows run along the first axis of `servers`."""
     wait, blocked, abandoned = values
     each = settings.loss_cost * (blocked + abandoned)
     if settings.wait_cost:
-        each = each + settings.wait_cost * wait * (1 - blocked) / 3600
-    paid = (settings.server_cost or 0) / (1 - settings.shrinkage) * evaluator.demand.open[rows] / 3600
+        each = each + settings.wait_cost * wait * (1 - blocked) / HOUR
+    paid = (settings.server_cost or 0) / (1 - settings.shrinkage) * evaluator.demand.open[rows] / HOUR
     return np.asarray((servers.T * paid + each.T * evaluator.demand.arrivals[rows]).T)
 
 

@@ -19,10 +19,13 @@ from .simulation import Simulation
 from .smoothing import smoothed
 
 # How fast the log odds of being late fall as servers rise by the spread of the load: about 2 in Erlang's models.
-USUAL_SLOPE, SLOPES = 2.0, (0.4, 12.0)
+USUAL_SLOPE, SLOPE_RANGE = 2.0, (0.4, 12.0)
 LEAST_SPREAD = 0.7  # servers
 CERTAIN = 1e-3  # no share is taken to be nearer to 0 or 1 than this, when moving away from it
 OVERLOADED_DAYS = 0.25  # servers are overloaded if a backlog outlasts more than this share of the days
+SLOPE_STEP = 0.4  # spreads of the load, by which servers are raised to measure a slope
+
+Slopes = dict[tuple[int, Target], float]  # by team and measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +109,10 @@ class Run:
         run._levels.update(self._levels)
         return run
 
+    def queue_of(self, target: Target, team: int) -> int:
+        """The queue that one of a team's targets concerns."""
+        return self.simulation.operation.names.index(target.queue) if target.queue else team
+
     def level(self, queue: int, target: Target) -> Floats:
         """A measure in each interval."""
         key = queue, replace(target, limit=1, queue=None)
@@ -139,17 +146,17 @@ class Run:
         )
 
 
-def slopes(run: Run, targets: Sequence[Sequence[Target]]) -> dict[tuple[int, Target], float]:
+def measure_slopes(run: Run, targets: Sequence[Sequence[Target]]) -> Slopes:
     """For each team's measures, from a second run with more servers in every interval at once."""
-    more = Run(run.simulation, run.servers + np.ceil(0.4 * run.spread).astype(int) * (run.servers > 0))
+    more = Run(run.simulation, run.servers + np.ceil(SLOPE_STEP * run.spread).astype(int) * (run.servers > 0))
     operation, found = run.simulation.operation, {}
     for team, own in enumerate(targets):
         for target in (target for target in own if target.kind.is_felt):
-            queue = operation.names.index(target.queue) if target.queue else team
+            queue = run.queue_of(target, team)
             keeper = operation.keepers[queue]
             step = weighted(((more.servers - run.servers) / run.spread)[keeper], run.load[keeper] + 1e-9)
             before, after = (link(target, np.array(one.outcomes.overall(queue, target))) for one in (run, more))
-            slope = np.clip((before - after) / max(step, 1e-9), *SLOPES) if before > after else USUAL_SLOPE
+            slope = np.clip((before - after) / max(step, 1e-9), *SLOPE_RANGE) if before > after else USUAL_SLOPE
             found[team, replace(target, limit=1)] = float(slope)
     return found
 
@@ -174,7 +181,7 @@ class BySimulation:
 
     run: Run
     team: int
-    slopes: dict[tuple[int, Target], float]
+    slopes: Slopes
 
     @property
     def system(self) -> System:
@@ -201,7 +208,8 @@ class BySimulation:
         keeper = self.run.simulation.operation.keepers[self.team]
         moved, values = (counts - ran) / self.run.spread[keeper, rows], []
         for measure in measures:
-            level, best = self.run.level(self._queue(measure), measure)[rows], self.at_best(measure, rows)
+            level = self.run.level(self.run.queue_of(measure, self.team), measure)[rows]
+            best = self.at_best(measure, rows)
             fall = self.slopes.get((self.team, replace(measure, limit=1)), USUAL_SLOPE) * moved
             if not measure.kind.is_felt:
                 away = np.minimum(level * ran / np.maximum(counts, 1e-9), 1)
@@ -252,9 +260,6 @@ class BySimulation:
         every[self.team] = servers
         return replace(self, run=self.run.with_servers(every))
 
-    def _queue(self, target: Target) -> int:
-        return self.run.simulation.operation.names.index(target.queue) if target.queue else self.team
-
     def _of(self, target: Target) -> tuple[Demand, System]:
-        queue = self._queue(target)
+        queue = self.run.queue_of(target, self.team)
         return self.run.simulation.demands[queue], self.run.simulation.operation.systems[queue]
