@@ -139,7 +139,7 @@ def _delivered(operation: Operation, rules: Sequence[Rules], paid: Sequence[Sche
     for at, (own, one) in enumerate(zip(rules, paid, strict=True)):
         if len(paid) > 1:  # the others' schedules were not known when this one was made
             final, was = _staffing(rules, servers, operation, at), one.staffing.delivery
-            delivery = replace(final.delivery, servers=was.servers, seconds=was.seconds)
+            delivery = final.delivery.paying_for(was.servers, was.seconds, own.settings)
             one = replace(
                 one, staffing=replace(one.staffing, delivery=delivery, met=final.met), evaluator=own.evaluator
             )

@@ -11,6 +11,7 @@ from ..calendar import HOUR, Grid, seconds_of
 from ..estimate import random_for
 from ..estimate.tally import RECENT
 from ..queue_plan import QueuePlan
+from ..staff.fleet import ready_servers
 from ..views import visits_between
 from ..words import counted
 from .recording import Recording, Stretch
@@ -111,7 +112,8 @@ def review(previous: pd.DataFrame, queue: QueuePlan) -> Review | None:
         visits = visits_between(queue.evidence.fresh_log, grid.edges[:-1][rows][0], grid.edges[1:][rows][-1], RECENT)
         stretch = Stretch(visits[rows[grid.index(visits.arrival)]], estimates.stream.rounding, settings)
         recording = Recording.of(queue.operation, [stretch], grid, open, random_for(log.name, settings.seed, "review"))
-        replayed = recording.meet(previous["servers"].to_numpy()[None]).overall(0, measure)
+        ready = ready_servers(previous["servers"].to_numpy(), grid, settings.startup)
+        replayed = recording.meet(ready[None]).overall(0, measure)
     inside = (previous["arrivals_low"].to_numpy() <= counts) & (counts <= previous["arrivals_high"].to_numpy())
     return Review(
         intervals=int(rows.sum()),

@@ -39,6 +39,13 @@ class Delivery:
     def hours(self) -> float:
         return float(self.servers @ self.paid / HOUR)
 
+    def paying_for(self, servers: Ints, seconds: Floats | None, settings: Settings) -> "Delivery":
+        """The same service, from a fleet that also has servers which are starting, or which run while it is closed."""
+        fleet = replace(self, servers=servers, seconds=seconds)
+        idle_hours = (servers * fleet.paid - self.servers * self.paid) / HOUR
+        cost = self.columns["cost"] + idle_hours * (settings.server_cost or 0) / (1 - settings.shrinkage)
+        return replace(fleet, columns=self.columns | {"cost": cost})
+
     def overall(self, target: Target) -> float:
         """Over the period: weighted by arrivals, or for occupancy by server-hours."""
         weights = self.arrivals[target] if target.kind.is_felt else self.servers * self.demand.open

@@ -43,12 +43,10 @@ class Fleet:
 
     @cached_property
     def asked_in(self) -> Ints:
-        """For each interval, that in which its servers must be asked for. Those of the first are running already."""
-        return np.maximum(self.period.index(self.period.edges[:-1] - self.startup), 0)
+        return _asked_in(self.period, self.startup)
 
     def ready(self, paid: Ints) -> Ints:
-        """The servers that are ready from the start of each interval."""
-        return np.array([paid[first : last + 1].min() for last, first in enumerate(self.asked_in)])
+        return ready_servers(paid, self.period, self.startup)
 
     def covering(self, ready: Ints) -> Ints:
         """The counts with the fewest paid hours that have these servers ready."""
@@ -144,3 +142,13 @@ def comes_twice(times: Floats, zone: str | None) -> Flags:
     """The times at which the clock shows what it also shows an hour before or after, as it goes back in autumn."""
     wall = wall_clock(times, zone)
     return np.asarray(true_time(wall, zone) != true_time(wall, zone, repeat=True))
+
+
+def ready_servers(paid: Ints, period: Grid, startup: float) -> Ints:
+    """Of those that are paid for, the servers that are ready from the start of each interval."""
+    return np.array([paid[first : last + 1].min() for last, first in enumerate(_asked_in(period, startup))])
+
+
+def _asked_in(period: Grid, startup: float) -> Ints:
+    """For each interval, that in which its servers must be asked for. Those of the first are running already."""
+    return np.maximum(period.index(period.edges[:-1] - startup), 0)

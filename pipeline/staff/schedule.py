@@ -111,10 +111,7 @@ def _as_fleet(goal: Goal, fleet: Fleet) -> Schedule:
         return paid, fleet.ready(paid)
 
     paid, of_ready, evaluator = _settled(goal, np.ones(len(fleet.period), bool), solve)
-    delivery, ready = of_ready.delivery, of_ready.servers
-    idle_hours = (paid * fleet.seconds - ready * delivery.demand.open) / HOUR
-    cost = delivery.columns["cost"] + idle_hours * (settings.server_cost or 0) / (1 - settings.shrinkage)
-    delivery = replace(delivery, servers=paid, columns=delivery.columns | {"cost": cost}, seconds=fleet.seconds)
+    delivery, ready = of_ready.delivery.paying_for(paid, fleet.seconds, settings), of_ready.servers
     staffing = Staffing(delivery, with_shrinkage(paid, settings.shrinkage), of_ready.met)
     return Schedule(staffing, evaluator, goal.needed, ready, fleet.paid_hours(paid, settings.shrinkage))
 

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import pytest
@@ -41,6 +42,15 @@ def test_a_day_like_the_others_is_no_warning(run, export, tmp_path):
     assert sum(queue["fared"]["arrivals"] for queue in changes["queues"]) == pytest.approx(rows, abs=2)
     moved = {move["what"] for move in changes["queues"][0]["moved"]}
     assert moved == {"arrival rate", "mean service", "model", "server-hours"}
+
+
+def test_servers_that_were_still_starting_serve_nobody_in_the_review(run, export, tmp_path):
+    run(startup="1h")
+    last = run.history[-1]
+    staffing = last.tables["staffing"].assign(servers=[1, 50] * 24)
+    run.history[-1] = replace(last, tables={**last.tables, "staffing": staffing})
+    export(tmp_path / "in", 7)
+    assert all(queue["fared"]["replayed"] < 0.1 for queue in run(startup="1h")[0]["queues"])
 
 
 def test_the_last_plan_keeps_its_promise_on_steady_demand(run, export, tmp_path):

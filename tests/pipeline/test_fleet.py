@@ -1,4 +1,5 @@
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -75,3 +76,11 @@ def test_a_plan_that_cron_cannot_express_is_refused(fitted):
 def test_a_fleet_cannot_also_work_shifts(fitted):
     with pytest.raises(qc.InputError, match="--hold schedules machines and --shift schedules people"):
         fitted.plan(hold="2h", shifts="8h")
+
+
+def test_queues_that_share_servers_pay_for_those_that_are_starting_too():
+    log = Path(qc.__file__).with_name("data") / "skills.csv.gz"
+    options = {"start": "2026-02-02 06:00", "horizon": "4h", "startup": "30min", "server_cost": 2}
+    staffing = qc.plan(log, targets="80% in 20s", **options).staffing
+    assert staffing.query("open_seconds == 0").servers.any()
+    assert staffing.cost.tolist() == pytest.approx(staffing.servers.tolist())
