@@ -151,7 +151,7 @@ def _as_planned(network: Network, cases: Cases, settings: Settings) -> Network:
     service, cv = network.service.copy(), network.service_cv.copy()
     for station, (name, one) in enumerate(zip(cases.names, cases.estimates, strict=True)):
         own = settings.for_queue(name)
-        if one and own.service:
+        if one and (own.service or own.wrap_up):
             law = planned_service(one, own)
             service[station], cv[station] = law.mean(), law.cv()
         elif not network.is_think_time[station]:

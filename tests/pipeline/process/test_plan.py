@@ -266,3 +266,11 @@ def test_a_what_if_on_service_time_reaches_the_whole_process(three):
     servers = [one.servers for one in THREE.values()]
     assert today["end_to_end_seconds"].iloc[0] == pytest.approx(true_time(servers, work=3), rel=0.08)
     assert any("the service times given" in sentence for sentence in plan.sentences)
+
+
+def test_a_given_wrap_up_is_part_of_a_stations_work(three):
+    name, station = list(THREE.items())[1]
+    plain, longer = (process(three, queues={name: own}).tables["allocation"] for own in ({}, {"wrap_up": "20s"}))
+    before, after = (each.query("question == 'today'").set_index("queue").loc[name] for each in (plain, longer))
+    mean = qc.distribution(station.service).mean()
+    assert after.utilization / before.utilization == pytest.approx(1 + 20 / mean, rel=0.01)
