@@ -1,5 +1,6 @@
 """Figures as they go into sentences."""
 
+import math
 from collections.abc import Sequence
 
 from ..models.quantities import Values
@@ -42,10 +43,12 @@ def shown(target: Target, value: Values) -> Values:
 
 def achieved(target: Target, value: float) -> str:
     """A value of a target's measure, such as "83.1% in 20 s"."""
+    whose = f" for {target.of_class}" if target.of_class else ""
+    if math.isinf(value):
+        return f"an unbounded {target.kind.title}{whose}"
     figure = (
         on_its_clock(target, value) if target.kind.is_mean else percent(value if target.within is None else 1 - value)
     )
-    whose = f" for {target.of_class}" if target.of_class else ""
     return target.kind.phrase.format(figure, within=on_its_clock(target, target.within or 0)) + whose
 
 

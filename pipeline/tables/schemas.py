@@ -29,7 +29,10 @@ TABLES: dict[str, Table] = {
         **_OPEN,
         **_FORECAST,
         "mean_service_seconds": ("float", "expected at that time, with any wrap-up"),
-        "offered_load": ("float", "servers that its arrivals keep busy, apart from any backlog; lagged where service is long"),
+        "offered_load": (
+            "float",
+            "servers that its arrivals keep busy, apart from any backlog; lagged where service is long",
+        ),
         "model": ("string", "the model that was staffed, with any what-ifs"),
         "servers": ("int", "needed free to serve"),
         "staff": ("int", "needed after shrinkage"),

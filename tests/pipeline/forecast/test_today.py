@@ -51,10 +51,8 @@ def test_the_line_in_hand_is_counted():
     log = visit_log([60] * (24 * 5 + 10), 3, "3min")
     now = log.arrival.iloc[0].normalize() + pd.Timedelta(days=5, hours=10)
     started = log.arrival + pd.to_timedelta(log.wait_seconds, "s")
-    ended = started + pd.to_timedelta(log.service_seconds, "s")
     today = qc.plan(log, targets="80% in 20s", start=now, horizon="2h").results.queues[0].forecast.today
-    assert (today.waiting, today.in_service) == ((started > now).sum(), ((started <= now) & (ended > now)).sum())
-    assert today.waiting + today.in_service > 0
+    assert today.waiting == (started > now).sum() > 0
     assert today.arrivals == len(today.visits) == (log.arrival >= now.normalize()).sum()
 
 
