@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from . import stages
 from .calendar import Grid
+from .cores import one_blas_thread
 from .queue_plan import QueuePlan
 from .results import Failure
 from .settings import Settings
@@ -54,7 +54,7 @@ def plan_batch(
     plans = [one for one in outcomes if isinstance(one, QueuePlan)]
     if any(plan.schedule.pending for plan in plans):
         return PlannedBatch(outcomes, None)
-    with threadpool_limits(1, "blas"):  # as in planning, so that sums do not depend on the machine's cores
+    with one_blas_thread():
         return PlannedBatch(outcomes, frames.tables(plans, period))
 
 

@@ -6,13 +6,17 @@ user's script again, so they are safe in a notebook and in a script with no main
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import lru_cache
 from itertools import islice
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 T = TypeVar("T")
@@ -62,6 +66,18 @@ def meanwhile(work: Callable[[], object]) -> Iterator[None]:
     finally:
         timer.cancel()
         timer.join()
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Sums that BLAS splits between threads round differently, and tables must not depend on the machine's cores."""
+    limit: AbstractContextManager[object] = _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+    return limit
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them takes longer than many a stage, and only an import can bring another."""
+    return ThreadpoolController()
 
 
 def _worth_starting(seconds_left: float) -> int | None:

@@ -6,10 +6,9 @@ from dataclasses import replace
 from difflib import get_close_matches
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from ..errors import BUGS, InputError, report_bug
 from .calendar import Grid, choose_period
+from .cores import one_blas_thread
 from .estimate import FEWEST_ARRIVALS
 from .estimate.evidence.classes import check_names
 from .estimate.evidence.skills import linked_by_servers
@@ -65,8 +64,7 @@ def or_failures(
 def guarded(name: str, settings: Settings, work: Callable[[], T]) -> T | Failure:
     """The result of some work on one queue, or why there is none."""
     try:
-        # Sums that BLAS splits between threads round differently, and tables must not depend on the machine's cores.
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             return work()
     except InputError as error:
         return Failure(name, str(error))
@@ -119,7 +117,7 @@ def assemble(
         files = logs.sources[0].name + (" and others" if len(logs.sources) > 1 else "")
         which = f"no queue can be planned, such as {failures[0].name!r}: " if len(failures) > 1 else ""
         raise InputError(f"{files}: {which}{failures[0].reason}")
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         queues, team = _with_people(queues, period, logs)
         process = plan_process(logs, queues, settings)
 
