@@ -72,6 +72,6 @@ class Recording:
         experience = serve(self.customers, self.grid, servers[0], system.pool, seed, system.traits)
         return Outcomes(self.operation, experience, experience.interval)
 
-    def meet_groups(self, servers: Ints, detail: bool = False) -> Outcomes:
+    def meet_groups(self, servers: Ints) -> Outcomes:
         assert self.timeline
-        return outcomes(self.operation, self.grid, [Traffic(self.timeline, self.customers)], servers, detail)
+        return outcomes(self.operation, self.grid, [Traffic(self.timeline, self.customers)], servers)

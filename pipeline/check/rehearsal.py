@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -66,6 +67,16 @@ class Traffic:
     caps_waits: bool = True  # at the length of the timeline, so that a search has finite values to compare
 
 
+@dataclass(frozen=True)
+class Trace:
+    """One run of some traffic."""
+
+    traffic: Traffic
+    history: events.History  # on the working clock
+    came: Floats  # on the running clock, as are the waits
+    wait: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Outcomes:
     """What customers met, by stream and interval. Odd and even replications are kept apart, to show noise."""
@@ -74,8 +85,7 @@ class Outcomes:
     experience: Experience
     cell: Ints
     replication: Ints | None = None
-    busy: Floats | None = None  # by team and interval: the mean number of servers at work
-    waiting: Floats | None = None  # by queue and interval: the mean number in line at its end
+    traces: Sequence[Trace] = ()
     _sums: dict[Target, Floats] = field(default_factory=dict)
 
     def totals(self, queue: int, target: Target) -> Floats:
@@ -116,14 +126,32 @@ class Outcomes:
     def overall(self, queue: int, target: Target) -> float:
         return float(ratio(*self.totals(queue, target).sum((1, 2))))
 
+    @cached_property
+    def busy(self) -> Floats:
+        """By team and interval, the mean number of servers at work."""
+        work, seconds = np.zeros((2, len(self.operation.names), len(self.experience.grid)))
+        for trace in self.traces:
+            line, grid = trace.traffic.timeline, self.experience.grid
+            work += [line.by_interval(own, grid) for own in _busy_seconds(self.operation, trace)]
+            seconds += line.by_interval(np.diff(line.working_edges), grid)
+        return ratio(work, seconds, 0.0)
 
-def outcomes(operation: Operation, grid: Grid, traffics: Sequence[Traffic], servers: Ints, detail: bool) -> Outcomes:
-    """`servers` is by group and interval. With `detail`, the busy servers and the line are followed too."""
-    columns, cells = list[list[np.ndarray]](), []
-    busy, waiting = np.zeros((2, len(operation.names), len(grid)))
-    seconds, passes = np.zeros((2, len(grid)))  # through each interval, that count
+    @cached_property
+    def waiting(self) -> Floats:
+        """By queue and interval, the mean number in line at its end."""
+        lengths, passes = np.zeros((2, len(self.operation.names), len(self.experience.grid)))
+        for trace in self.traces:
+            line, grid = trace.traffic.timeline, self.experience.grid
+            lengths += [line.by_interval(own, grid) for own in _line_lengths(self.operation, trace)]
+            passes += line.by_interval(1.0, grid)
+        return ratio(lengths, passes, 0.0)
+
+
+def outcomes(operation: Operation, grid: Grid, traffics: Sequence[Traffic], servers: Ints) -> Outcomes:
+    """`servers` is by group and interval."""
+    columns, cells, traces = list[list[np.ndarray]](), [], []
     for traffic in traffics:
-        line, stream = traffic.timeline, traffic.customers.kind
+        stream = traffic.customers.kind
         assert stream is not None
         history, came = _run(operation, traffic, servers)
         interval, replication, outcome = _counted(traffic, history, came)
@@ -131,16 +159,10 @@ def outcomes(operation: Operation, grid: Grid, traffics: Sequence[Traffic], serv
         kept = replication >= 0
         columns.append([column[kept] for column in (interval, replication, outcome, *times)])
         cells.append(((stream * 2 + replication % 2) * len(grid) + interval)[kept])
-        if detail:
-            busy_by_step, waiting_by_step = _followed(operation, traffic, history, came, times[0])
-            busy += [line.by_interval(own, grid) for own in busy_by_step]
-            waiting += [line.by_interval(own, grid) for own in waiting_by_step]
-            seconds += line.by_interval(np.diff(line.working_edges), grid)
-            passes += line.by_interval(1.0, grid)
+        traces.append(Trace(traffic, history, came, times[0]))
     interval, replication, outcome, wait, service, *business = map(np.concatenate, zip(*columns, strict=True))
     experience = Experience(grid, interval, wait, outcome, service, (business[0], business[1]) if business else None)
-    found = Outcomes(operation, experience, np.concatenate(cells), replication)
-    return replace(found, busy=ratio(busy, seconds, 0.0), waiting=ratio(waiting, passes, 0.0)) if detail else found
+    return Outcomes(operation, experience, np.concatenate(cells), replication, traces)
 
 
 def _counted(traffic: Traffic, history: events.History, came: Floats) -> tuple[Ints, Ints, np.ndarray]:
@@ -183,31 +205,39 @@ def _run(operation: Operation, traffic: Traffic, servers: Ints) -> tuple[events.
     return history, np.concatenate([customers.arrival[:first], again if line.clock is None else line.passed(again)])
 
 
-def _followed(
-    operation: Operation, traffic: Traffic, history: events.History, came: Floats, wait: Floats
-) -> tuple[Floats, Floats]:
-    """By step: each team's busy server-seconds, and each queue's line at the step's end."""
-    line, customers = traffic.timeline, traffic.customers
-    shape = len(operation.names), len(line.order) + 2
-    assert customers.kind is not None
-
-    def so_far(edges: Floats, times: Floats, owner: Ints, weights: Floats) -> Floats:
-        cell = owner * shape[1] + np.searchsorted(edges, times)
-        return np.cumsum(sums_by(cell, weights, shape[0] * shape[1]).reshape(shape), axis=1)[:, :-1]
-
+def _busy_seconds(operation: Operation, trace: Trace) -> Floats:
+    """Those of each team's servers, by step."""
+    history, size = trace.history, trace.traffic.customers.size
     served = (history.outcome == SERVED) & (history.group >= 0)
-    team, edges = operation.team_of[history.group[served]], line.working_edges
-    held = np.ones(len(team)) if customers.size is None else customers.size[served]
+    team, edges = operation.team_of[history.group[served]], trace.traffic.timeline.working_edges
+    held = np.ones(len(team)) if size is None else size[served]
     held = held / np.array([system.traits.at_once for system in operation.systems])[team]
+
+    def seconds_since(times: Floats) -> Floats:
+        count, total = _so_far(edges, times, team, len(operation.names), [held, held * times])
+        return count * edges - total
+
     starts = (history.arrival + history.wait)[served]
-    since_start, since_end = (
-        so_far(edges, times, team, held) * edges - so_far(edges, times, team, held * times)
-        for times in (starts, starts + history.service[served])
+    return np.maximum(np.diff(seconds_since(starts) - seconds_since(starts + history.service[served])), 0)
+
+
+def _line_lengths(operation: Operation, trace: Trace) -> Floats:
+    """Each queue's, at the end of each step."""
+    kind, made = trace.traffic.customers.kind, ~np.isnan(trace.came)
+    assert kind is not None
+    queue = np.searchsorted(operation.offsets, kind[made], "right") - 1
+    joined, left = (
+        _so_far(trace.traffic.timeline.edges, times[made], queue, len(operation.names), [np.ones(len(queue))])[0]
+        for times in (trace.came, trace.came + trace.wait)
     )
-    made = ~np.isnan(came)
-    queue = np.searchsorted(operation.offsets, customers.kind[made], "right") - 1
-    joined, left = (so_far(line.edges, times[made], queue, np.ones(len(queue))) for times in (came, came + wait))
-    return np.maximum(np.diff(since_start - since_end), 0), (joined - left)[:, 1:]
+    return (joined - left)[:, 1:]
+
+
+def _so_far(edges: Floats, times: Floats, owner: Ints, owners: int, weights: list[Floats]) -> list[Floats]:
+    """By owner and edge, the sum of each of the weights over the times up to that edge."""
+    width = len(edges) + 1
+    cell = owner * width + np.searchsorted(edges, times)
+    return [np.cumsum(sums_by(cell, each, owners * width).reshape(owners, width), axis=1)[:, :-1] for each in weights]
 
 
 def generate(

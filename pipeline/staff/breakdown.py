@@ -47,6 +47,6 @@ def breakdown(operation: Operation, rules: Rules, servers: Ints, queue: int) -> 
     if len(operation.names) > 1 or len(operation.groups) > 1:
         counts = zip(operation.groups, operation.by_group(servers), operation.team_of, strict=True)
         found = replace(found, groups=tuple((group, own) for group, own, team in counts if team == queue))
-    if operation.backlog and isinstance(evaluator, BySimulation) and evaluator.run.detailed.waiting is not None:
-        found = replace(found, backlog=evaluator.run.detailed.waiting[queue])
+    if operation.backlog and isinstance(evaluator, BySimulation):
+        found = replace(found, backlog=evaluator.run.outcomes.waiting[queue])
     return found

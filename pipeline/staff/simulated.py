@@ -41,10 +41,6 @@ class Run:
         return self.simulation.run(self.servers)
 
     @cached_property
-    def detailed(self) -> Outcomes:
-        return self.simulation.run(self.servers, detail=True)
-
-    @cached_property
     def _loads(self) -> tuple[Floats, Floats]:
         simulation, operation = self.simulation, self.simulation.operation
         load, chance, doubt = np.zeros((3, *self.servers.shape))
@@ -121,8 +117,7 @@ class Run:
         return self._levels[key]
 
     def _occupancy(self, team: int) -> Floats:
-        assert self.detailed.busy is not None
-        return np.minimum(ratio(self.detailed.busy[team], 1.0 * self.servers[team], 0.0), 1)
+        return np.minimum(ratio(self.outcomes.busy[team], 1.0 * self.servers[team], 0.0), 1)
 
     def _felt(self, queue: int, target: Target) -> Floats:
         sums, counts = self.outcomes.totals(queue, target)

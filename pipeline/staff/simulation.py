@@ -71,10 +71,10 @@ class Simulation:
     def _longest_service(self) -> float:
         return float(max(system.pool.service.mean() for system in self.operation.systems))
 
-    def run(self, servers: Ints, detail: bool = False) -> Outcomes:
+    def run(self, servers: Ints) -> Outcomes:
         """`servers` is by team and interval."""
         WATCHER.get()(self.operation.names[0])
-        return outcomes(self.operation, self.grid, self._traffic, self.operation.by_group(servers), detail)
+        return outcomes(self.operation, self.grid, self._traffic, self.operation.by_group(servers))
 
     @cached_property
     def _traffic(self) -> list[Traffic]:
