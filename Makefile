@@ -10,13 +10,18 @@ BIN := $(abspath $(VENV))/bin
 # uv leaves packages uncompiled, so without a cache each process that the demo or a test starts would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint format docs test-wheel test-git test-lowest
+PARALLEL := --numprocesses auto --dist loadfile --no-loadscope-reorder
+
+.PHONY: demo test test-slow lint format docs test-wheel test-git test-lowest
 
 demo: $(CORE)
 	"$(BIN)/queuecast" demo
 
 test: $(READY)
-	"$(BIN)/pytest" --numprocesses auto --dist loadfile $(ARGS)
+	"$(BIN)/pytest" $(PARALLEL) -m "not slow" $(ARGS)
+
+test-slow: $(READY)
+	"$(BIN)/pytest" $(PARALLEL) -m slow $(ARGS)
 
 # mypy takes a package's name from its folder, so it reads this one through a link.
 lint: $(READY)
@@ -39,26 +44,26 @@ test-wheel: $(READY)
 test-git: $(READY)
 	.ci/installed "$(BIN)/python" "git+file://$(CURDIR)"
 
-# The tests, with every direct dependency at the lowest version that pyproject.toml allows.
+# All the tests, with every direct dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(READY)
 	env=$$(mktemp -d) && trap 'rm -r "$$env"' EXIT && "$(BIN)/python" -m venv "$$env" && \
 	"$(BIN)/python" .ci/lowest.py > "$$env/lowest.txt" && \
-	"$$env/bin/pip" install --quiet --constraint "$$env/lowest.txt" --editable ".[dev]" && \
-	"$$env/bin/pytest" --numprocesses auto --dist loadfile $(ARGS)
+	( $(call INSTALL,"$$env",--constraint "$$env/lowest.txt" --editable ".[dev]") ) && \
+	"$$env/bin/pytest" $(PARALLEL) $(ARGS)
 
 # uv installs in seconds what takes pip minutes, but does not read pip's settings, so pip's index is passed on to it.
-INSTALL = index=$$(.venv/bin/pip config get global.index-url 2>/dev/null || echo "$$PIP_INDEX_URL"); \
-	.venv/bin/uv pip install --quiet --python .venv $${index:+--default-index "$$index"} --editable $(1) || \
-	.venv/bin/pip install --disable-pip-version-check --editable $(1)
+INSTALL = index=$$($(1)/bin/pip config get global.index-url 2>/dev/null || echo "$$PIP_INDEX_URL"); \
+	"$(BIN)/uv" pip install --quiet --python $(1) $${index:+--default-index "$$index"} $(2) || \
+	$(1)/bin/pip install --disable-pip-version-check $(2)
 
 .venv/.core: pyproject.toml
 	@echo "Making .venv, and installing queuecast's dependencies. This is done once."
 	@$(or $(PYTHON),$(error queuecast needs Python 3.11 or later; name one as PYTHON=PATH)) -m venv .venv
 	@.venv/bin/pip install --quiet --disable-pip-version-check uv
-	@$(call INSTALL,.)
+	@$(call INSTALL,.venv,--editable .)
 	@touch $@
 
 .venv/.ready: .venv/.core
 	@echo "Installing the tools for development. This is done once."
-	@$(call INSTALL,".[dev]")
+	@$(call INSTALL,.venv,--editable ".[dev]")
 	@touch $@

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import sqlite3
@@ -9,6 +10,9 @@ from types import SimpleNamespace
 import pytest
 from filelock import FileLock
 from queuecast import flows
+from queuecast.cli import OBJECTS_PER_COLLECTION
+
+LONG = ("test_docs.py", "flows", "ui", "traits")  # files and folders with few tests that take long
 
 
 def pytest_configure(config):
@@ -16,6 +20,12 @@ def pytest_configure(config):
     spec = spec_from_file_location("servers", Path(__file__).with_name("servers.py"))
     spec.loader.exec_module(servers := module_from_spec(spec))
     config.pluginmanager.register(servers)
+    gc.set_threshold(OBJECTS_PER_COLLECTION)  # as the command does
+
+
+def pytest_collection_modifyitems(items):
+    """The long files go first, so that no worker is left with one when the others have finished."""
+    items.sort(key=lambda item: not set(LONG) & {item.path.name, item.path.parent.name})
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tomllib
 from fnmatch import fnmatch
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -25,13 +26,16 @@ def package(folder):
     return ".".join(["queuecast", *folder.parts])
 
 
+@cache
 def imports(path):
+    names = []
     for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            names += [alias.name.split(".") for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package(path.parent))
-            yield from ([*module.split("."), alias.name] for alias in node.names)
+            names += [[*module.split("."), alias.name] for alias in node.names]
+    return names
 
 
 def layer(path):

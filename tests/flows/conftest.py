@@ -84,7 +84,7 @@ def eventually():
         deadline = time.monotonic() + seconds
         while not (value := condition()):
             assert time.monotonic() < deadline, "it never happened"
-            time.sleep(0.1)
+            time.sleep(0.25)
         return value
 
     return wait

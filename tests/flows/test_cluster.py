@@ -24,6 +24,7 @@ def planned(command, export, tables, prefect_server):
     return tables("planned/latest")
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_tables_though_a_worker_is_killed(command, planned, tables, start, eventually):
     from distributed import Client
 
@@ -42,6 +43,7 @@ def test_a_cluster_gives_the_same_tables_though_a_worker_is_killed(command, plan
     assert tables("out/latest") == planned
 
 
+@pytest.mark.slow
 def test_local_workers_give_the_same_tables_quietly(planned, tables, start, prefect_server):
     run = start("-m", "queuecast", "run", *RUN, "--workers", 2, PREFECT_API_URL=prefect_server)
     _, err = run.communicate()

@@ -164,6 +164,7 @@ main(sys.argv[2:])
 """
 
 
+@pytest.mark.slow
 def test_runs_that_are_killed_do_no_harm(queuecast, export, tables, start, prefect_server):
     export("in", 0)
     queuecast("run", *RUN)
@@ -195,6 +196,7 @@ def test_sigterm_as_a_task_starts_is_no_bug(queuecast, export, monkeypatch):
     assert (done.status, done.out, done.err.strip()) == (143, "", "")
 
 
+@pytest.mark.slow
 def test_two_first_runs_at_once_both_publish_quietly_on_embedded_servers(export, tables, start, tmp_path):
     rows = len(pd.read_csv(export(tmp_path / "in", 0)))
     both = [start("-m", "queuecast", "run", *RUN, PREFECT_HOME=str(tmp_path / "home")) for _ in range(2)]

@@ -22,6 +22,7 @@ def desk(export, tmp_path):
     (tmp_path / "desk.toml").write_text(DESK)
 
 
+@pytest.mark.slow
 def test_serve_publishes_on_its_schedule_and_leaves_no_process(desk, export, start, eventually, tmp_path, own_home):
     # Every two seconds is faster than a run, so runs fall due while one is at work.
     every = ("--cron", "* * * * * */2", "--cron-timezone", "Asia/Tokyo")
@@ -69,6 +70,7 @@ def serving(desk, start, client, prefect_server, webhook):
     return serve, client.read_deployment_by_name(f"queuecast/{name}").id
 
 
+@pytest.mark.slow
 def test_nothing_on_the_server_widens_what_serve_reads_or_writes(serving, client, export, tmp_path):
     serve, deployment = serving
     export(tmp_path / "private", 0, ["private"])
@@ -89,6 +91,7 @@ def test_nothing_on_the_server_widens_what_serve_reads_or_writes(serving, client
     assert not (tmp_path / "elsewhere").exists()
 
 
+@pytest.mark.slow
 def test_serve_tells_of_a_run_that_is_killed_or_cannot_read_its_config(serving, client, webhook, eventually, tmp_path):
     serve, deployment = serving
     assert webhook.secret not in client.read_deployment(deployment).model_dump_json()
@@ -106,6 +109,7 @@ def test_serve_tells_of_a_run_that_is_killed_or_cannot_read_its_config(serving, 
     assert ["is not valid TOML" in message["text"] for message in webhook.received] == [False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
 def test_a_run_ends_quietly_with_serve(serving, client, start, eventually, tmp_path, sent):
     serve, deployment = serving

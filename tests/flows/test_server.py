@@ -8,6 +8,7 @@ import pytest
 RUN = ("in", "--target", "80% in 20s")
 
 
+@pytest.mark.slow
 def test_an_embedded_server_is_on_loopback_and_does_not_outlive_a_killed_run(start, eventually, own_home):
     script = "import signal, queuecast.flows.server as s\nwith s.connected(): print(flush=True); signal.pause()"
     run = start("-c", script, PREFECT_HOME=own_home)

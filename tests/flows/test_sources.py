@@ -62,6 +62,7 @@ def test_runs_from_a_database_equal_a_plan_from_files_and_leave_no_secret(
     assert not files_with_the_secret(tmp_path, os.environ["PREFECT_HOME"])
 
 
+@pytest.mark.slow
 def test_dask_workers_read_a_bucket_with_the_keys_in_its_url(
     command, s3, export, traces, tables, tmp_path, monkeypatch
 ):

@@ -12,6 +12,7 @@ def uncertain(office):
     return visit_log(rates, 14, "3min", rounding=1)
 
 
+@pytest.mark.slow
 def test_where_demand_is_uncertain_our_promise_holds_and_the_usual_one_does_not(uncertain):
     summary = qc.backtest(uncertain, targets="80% in 20s", per="day").summary.set_index("method")
     ours, usual = summary.loc["queuecast"], summary.loc["usual"]

@@ -47,6 +47,7 @@ def test_a_formula_that_is_far_too_cautious_is_corrected_downwards():
     assert plan.replay.replayed.item() >= 0.895
 
 
+@pytest.mark.slow
 def test_noise_alone_corrects_nothing(planned):
     logs = (visit_log([100] * 24, 7, "3min", seed=seed) for seed in range(20))
     assert sum(planned(log, targets="80% in 20s", horizon="1h").replay.disagrees for log in logs) <= 1

@@ -67,6 +67,7 @@ def load(tmp_path):
         server.shutdown()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")
 def test_pages_load_with_no_errors_and_no_requests_and_fit_the_screen(load, desk, hostile, clinic, backtest):
     plans = {"desk": desk, "hostile": hostile, "clinic": clinic}

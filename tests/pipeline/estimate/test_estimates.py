@@ -32,6 +32,7 @@ def estimated(log, chunk=10**9, **options):
     return estimate(rows, period_from(last // 86400 * 86400 + 86400, 86400, 1800, None), Settings(**options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hours", "gaps", "service"),
     [

@@ -88,6 +88,7 @@ def test_unknown_retries_keep_a_plan_from_being_checked(short):
     assert run["queues"][0]["trust"] == "partly checked"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["retries", "faster in a long line"])
 def test_a_simulated_plan_holds_in_the_true_world(tried, short, name):
     _, promised, true = tried(short(name))
@@ -111,6 +112,7 @@ def test_few_stays_are_never_checked_and_never_take_servers_away(worlds):
         assert plan.results.queues[0].replay.headroom >= 1
 
 
+@pytest.mark.slow
 def test_the_opening_interval_inherits_nothing_and_is_staffed_for_its_end(worlds, short):
     case = short("320 erlangs of 20 min")
     plan = qc.plan(case.log(1), targets="80% in 20s", start=worlds.MONDAY + pd.Timedelta(weeks=4), horizon="7d")
@@ -163,6 +165,7 @@ def test_customers_out_of_turn_are_an_unmodelled_trait(sample):
     assert "out-of-turn" in codes(qc.plan(sample("triage").drop(columns="priority")).results)
 
 
+@pytest.mark.slow
 def test_the_range_holds_most_single_weeks(worlds):
     case = worlds.changed(replace(worlds.PLAIN, weeks=8), rates=worlds.centre(8), daily_noise=0.05)
     plan = qc.plan(case.log(1), targets="80% in 20s", start=worlds.MONDAY + pd.Timedelta(weeks=10), horizon="7d")

@@ -14,6 +14,7 @@ TRIAGE = ["P1: 90% in 10min", "P2: 80% in 30min", "P3: 80% in 2h"]
 A_DAY = {"start": "2026-02-02", "horizon": "1d", "targets": "80% in 20s"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["triage", "skills and classes", "chat", "tickets", "cluster, backfilled"])
 def test_every_target_is_met_in_the_true_world(tried, worlds, name):
     case = worlds.OPERATIONS[name]
@@ -99,22 +100,25 @@ def test_concurrency_with_no_evidence_is_said_to_be_assumed():
     assert "concurrency-assumed" in [notice["code"] for notice in plan.run["notices"]]
 
 
-def test_a_backlog_starts_from_the_open_tickets_and_is_staffed_steadily(sample):
-    log = sample("tickets")
-    plan = qc.plan(log, targets="90% in 8 business hours")
+@pytest.fixture(scope="module")
+def ticket_plan(sample):
+    return qc.plan(sample("tickets"), targets="90% in 8 business hours")
+
+
+def test_a_backlog_starts_from_the_open_tickets_and_is_staffed_steadily(sample, ticket_plan):
+    log, plan = sample("tickets"), ticket_plan
     assert plan.staffing.query("open_seconds > 0")["servers"].nunique() == 1
     assert plan.staffing.query("open_seconds == 0")["servers"].sum() == 0
     assert plan.backlog["waiting"].iloc[0] == pytest.approx(log["service_minutes"].isna().sum(), abs=3)
 
 
-def test_elapsed_time_is_not_effort(sample):
+def test_elapsed_time_is_not_effort(sample, ticket_plan):
     log = sample("tickets").dropna()
     log = pd.DataFrame({"created": log["arrival"], "resolved": log["start"]})
     with pytest.raises(qc.InputError, match="--service"):
         qc.plan(log, targets="90% in 8 business hours")
     plan = qc.plan(log, targets="90% in 8 business hours", service="40min")
-    with_effort = qc.plan(sample("tickets"), targets="90% in 8 business hours")
-    assert plan.staffing["servers"].max() == with_effort.staffing["servers"].max()
+    assert plan.staffing["servers"].max() == ticket_plan.staffing["servers"].max()
 
 
 @pytest.mark.parametrize(("name", "rule"), [("cluster, in order", "none"), ("cluster, backfilled", "first-fit")])
@@ -161,6 +165,7 @@ def test_rows_left_open_at_the_end_of_a_log_mislead_nothing(sample, name, target
     assert plan.staffing["open_seconds"].sum() == {"triage": 24, "tickets": 8}[name] * 3600
 
 
+@pytest.mark.slow
 def test_a_target_that_closed_hours_rule_out_buys_no_servers(sample):
     usual = qc.plan(sample("tickets"))
     assert usual.complete
@@ -170,15 +175,14 @@ def test_a_target_that_closed_hours_rule_out_buys_no_servers(sample):
         assert plan.staffing["servers"].max() == usual.staffing["servers"].max() < 14
 
 
-def test_one_fewer_of_a_steady_count_is_simulated_too(sample):
-    plan = qc.plan(sample("tickets"), targets="90% in 8 business hours")
-    capped = qc.plan(
-        sample("tickets"), targets="90% in 8 business hours", max_servers=plan.staffing["servers"].max() - 1
-    )
-    fewer, given = plan.results.queues[0].neighbours[-1], capped.results.queues[0].staffing.delivery
+def test_one_fewer_of_a_steady_count_is_simulated_too(sample, ticket_plan):
+    most = ticket_plan.staffing["servers"].max() - 1
+    capped = qc.plan(sample("tickets"), targets="90% in 8 business hours", max_servers=most)
+    fewer, given = ticket_plan.results.queues[0].neighbours[-1], capped.results.queues[0].staffing.delivery
     assert fewer.totals()["service_level"] == pytest.approx(given.totals()["service_level"], abs=0.001)
 
 
+@pytest.mark.slow
 def test_a_short_backlog_at_the_start_is_no_licence_to_leave_a_long_one(worlds, tried):
     _, _, true = tried(replace(worlds.OPERATIONS["tickets"], goals=((None, 0.95, 16 * 3600),)))
     assert true > 0.95
