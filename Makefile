@@ -10,7 +10,7 @@ BIN := $(abspath $(VENV))/bin
 # uv leaves packages uncompiled, so without a cache each process that the demo or a test starts would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-PARALLEL := --numprocesses auto --dist loadfile --no-loadscope-reorder
+PARALLEL := --numprocesses auto --dist loadgroup --no-loadscope-reorder
 
 .PHONY: demo test test-slow lint format docs test-wheel test-git test-lowest
 

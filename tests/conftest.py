@@ -12,8 +12,6 @@ from filelock import FileLock
 from queuecast import flows
 from queuecast.cli import OBJECTS_PER_COLLECTION
 
-LONG = ("test_docs.py", "flows", "ui", "traits")  # files and folders with few tests that take long
-
 
 def pytest_configure(config):
     """The tests are not a package, so the fixtures of servers.py are loaded by their path."""
@@ -23,9 +21,17 @@ def pytest_configure(config):
     gc.set_threshold(OBJECTS_PER_COLLECTION)  # as the command does
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The long files go first, so that no worker is left with one when the others have finished."""
-    items.sort(key=lambda item: not set(LONG) & {item.path.name, item.path.parent.name})
+    """A worker takes a file at a time, to share its fixtures. One takes the quick users of Prefect, and goes first."""
+
+    def shares_prefect(item):
+        needs_it = "prefect_server" in item.fixturenames or item.originalname == "test_the_examples_run"
+        return needs_it and not item.get_closest_marker("slow")
+
+    items.sort(key=lambda item: not shares_prefect(item))
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("prefect" if shares_prefect(item) else item.path.stem))
 
 
 @pytest.fixture(scope="session")
