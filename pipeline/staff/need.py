@@ -6,16 +6,19 @@ step loses at least as much as the one above, so a solver takes them in order wi
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from ...models.sizing import with_shrinkage
+from ...models.targets import Target
 from ..arrays import Flags, Floats, Ints, ratio, sums_by
 from . import Staffing
+from .evaluator import Evaluator
 from .program import Program
 from .rules import Rules, limits_of
-from .search import floor_servers
+from .search import floor_servers, measures_by_choice, spread_of_load
 
 STEPS_ABOVE, STEPS_BELOW = 14, 6  # the floor
 SPREADS = 3.5  # of the load: this far above what is needed, more servers change nothing that matters
@@ -148,20 +151,11 @@ def need_of(rules: Rules, needed: Staffing, reachable: Flags, tried: Ints | None
     if is_pooled:
         least[evaluator.rows] = floor_servers(rules)
     least *= reachable
-    top, reach = least.copy(), np.ceil(SPREADS * np.sqrt(_variance(rules, rows))).astype(int) + 1
+    top, reach = least.copy(), np.ceil(SPREADS * spread_of_load(evaluator, rows)).astype(int) + 1
     if is_pooled or settings.paid_hours:
         top[rows] = np.minimum(np.maximum(least, needed.servers)[rows] + reach, rules.most)
     weights = np.array([evaluator.arrivals(target) for target in targets])
-
-    def misses(counts: Ints) -> Floats:
-        """By target, interval and column of `counts`, in customers' allowances."""
-        table, is_new = np.zeros((len(targets), *counts.shape)), np.diff(counts[rows], prepend=-1) != 0
-        servers = counts[rows][is_new]
-        values = evaluator.values(targets, rows[np.nonzero(is_new)[0]], np.maximum(servers, 1))
-        values = np.where(servers > 0, values, [[np.inf if target.kind.is_mean else 1] for target in targets])
-        used = np.minimum(values / limits_of(targets), WORST)[:, np.cumsum(is_new).reshape(is_new.shape) - 1]
-        table[:, rows] = used * weights[:, rows, None]
-        return table
+    misses = partial(_misses, evaluator, targets, rows)
 
     # Steps are finest near the floor, where the answer lies.
     above = (least[:, None] + _offsets(top - least, STEPS_ABOVE))[:, ::-1]
@@ -200,10 +194,14 @@ def need_of(rules: Rules, needed: Staffing, reachable: Flags, tried: Ints | None
     return Need(least, top, sizes, losses / usual, sizes_below, losses_below, rules.spans, spare, settings.shrinkage)
 
 
-def _variance(rules: Rules, rows: Ints) -> Floats:
-    """Of the number of servers that are wanted, by chance and by the forecast's error."""
-    load = rules.evaluator.load(rows)
-    return load + rules.evaluator.demand.load_variance[rows] * load**2
+def _misses(evaluator: Evaluator, targets: Sequence[Target], rows: Ints, counts: Ints) -> Floats:
+    """By target, interval and column of `counts`, in customers' allowances; 0 but in these `rows`."""
+    values = measures_by_choice(evaluator, targets, rows, np.maximum(counts[rows], 1))
+    unserved = np.array([np.inf if target.kind.is_mean else 1 for target in targets])[:, None, None]
+    used = np.minimum(np.where(counts[rows] > 0, values, unserved) / limits_of(targets)[:, :, None], WORST)
+    table = np.zeros((len(targets), *counts.shape))
+    table[:, rows] = used * np.array([evaluator.arrivals(target)[rows] for target in targets])[:, :, None]
+    return table
 
 
 def _offsets(widths: Ints, steps: int) -> Ints:

@@ -71,9 +71,14 @@ def _meeting(
         values = evaluator.values(targets, rows[which], np.minimum(servers, most))
         return np.asarray((values <= limits[:, which] * SLACK).all(0) | (servers >= most))
 
-    load = evaluator.load(rows)
-    guess = np.ceil(load + np.sqrt(load + evaluator.demand.load_variance[rows] * load**2))
+    guess = np.ceil(evaluator.load(rows) + spread_of_load(evaluator, rows))
     return fewest(enough, np.minimum(guess, most), least.astype(float) - 1).astype(int)
+
+
+def spread_of_load(evaluator: Evaluator, rows: Ints) -> Floats:
+    """The standard deviation of the number of servers that are wanted, by chance and by the forecast's error."""
+    load = evaluator.load(rows)
+    return np.sqrt(load + evaluator.demand.load_variance[rows] * load**2)
 
 
 def _choices(low: Ints, high: Ints) -> Ints:
@@ -82,9 +87,9 @@ def _choices(low: Ints, high: Ints) -> Ints:
     return np.asarray(np.minimum(low[:, None] + np.round(steps).astype(int), high[:, None]))
 
 
-def _table(evaluator: Evaluator, measures: Sequence[Target], rows: Ints, choices: Ints) -> Floats:
-    """Measures by row and choice."""
-    new = np.diff(choices, prepend=-1) > 0
+def measures_by_choice(evaluator: Evaluator, measures: Sequence[Target], rows: Ints, choices: Ints) -> Floats:
+    """By measure, row and choice of servers. A choice that repeats the one before it is not worked out again."""
+    new = np.diff(choices, prepend=-1) != 0
     values = evaluator.values(measures, rows[np.nonzero(new)[0]], choices[new])
     return values[:, np.cumsum(new).reshape(choices.shape) - 1]
 
@@ -98,7 +103,7 @@ def _shared_out(rules: Rules, low: Ints, high: Ints) -> Ints:
     evaluator, targets, rows = rules.evaluator, rules.pooled, rules.evaluator.rows
     groups, seconds = rules.spans[rows], evaluator.demand.open[rows]
     choices, each = _choices(low, high), np.arange(len(rows))
-    use = used_of(_table(evaluator, targets, rows, choices), limits_of(targets)[:, :, None])
+    use = used_of(measures_by_choice(evaluator, targets, rows, choices), limits_of(targets)[:, :, None])
     misses, allowed = use * rules.weights[:, rows, None], rules.allowed
     hours = choices * seconds[:, None] / seconds.mean()
     prices, spans = np.zeros(allowed.shape), allowed.shape[1]
@@ -164,7 +169,7 @@ def _cheapest(evaluator: Evaluator, settings: Settings, rows: Ints, low: Ints, m
     each = np.arange(len(rows))
     while True:
         choices = _choices(low, high)
-        best = costs(evaluator, settings, rows, choices, _table(evaluator, COSTED, rows, choices)).argmin(1)
+        best = costs(evaluator, settings, rows, choices, measures_by_choice(evaluator, COSTED, rows, choices)).argmin(1)
         if (high - low < CHOICES).all():
             return np.asarray(choices[each, best])
         low, high = choices[each, np.maximum(best - 1, 0)], choices[each, np.minimum(best + 1, choices.shape[1] - 1)]
