@@ -8,6 +8,7 @@ from pathlib import PurePath
 from typing import Any
 
 from ..pipeline.ingest.describe import profile_names
+from ..pipeline.ingest.detect.bare_numbers import UNIT_NAMES
 from ..pipeline.settings.fields import listed
 from ..pipeline.settings.reading import DURATIONS, MEANINGS, ROLES, TIMES
 from ..pipeline.settings.secrets import is_url
@@ -51,15 +52,6 @@ _MEANINGS = {
     "start": "Service started",
     "end": "Service ended",
 }
-_UNITS = {
-    "ns": "nanoseconds",
-    "us": "microseconds",
-    "ms": "milliseconds",
-    "s": "seconds",
-    "min": "minutes",
-    "h": "hours",
-    "d": "days",
-}
 _ORDERS = {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"}
 _MARKS = {".": "Point, as in 1.5", ",": "Comma, as in 1,5"}
 _AND = " + "  # between the columns of one role
@@ -73,7 +65,7 @@ def _labels(keys: Sequence[str], own: dict[str, str]) -> dict[str, str]:
 
 _ROLE_LABELS, _OUTCOME_LABELS = _labels(ROLES, _ROLES), _labels(MEANINGS, _MEANINGS)
 # For each option that is chosen from a list, the words for its values.
-_WORDS = {"units": _UNITS, "outcomes": _OUTCOME_LABELS, "date_order": _ORDERS, "decimal": _MARKS}
+_WORDS = {"units": UNIT_NAMES, "outcomes": _OUTCOME_LABELS, "date_order": _ORDERS, "decimal": _MARKS}
 
 
 @dataclass(frozen=True)
@@ -219,7 +211,7 @@ def _corrections(options: dict[str, Any]) -> list[tuple[str, str, str]]:
         for key, value in given.items() if isinstance(given, dict) else [("", "; ".join(map(str, listed(given))))]:
             words = {
                 "columns": f"{_ROLE_LABELS.get(key, key)}: {value or 'no column'}",
-                "units": f"{_ROLE_LABELS.get(key, key)} in {_UNITS.get(str(value), value)}",
+                "units": f"{_ROLE_LABELS.get(key, key)} in {UNIT_NAMES.get(str(value), value)}",
                 "outcomes": f"{key}: {_OUTCOME_LABELS.get(str(value), str(value)).lower()}",
             }
             named = f"{formats.capital(option.replace('_', ' '))}: {_ORDERS.get(str(value), value)}"

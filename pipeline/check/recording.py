@@ -13,7 +13,8 @@ from ..forecast.demand import Demand
 from ..operation import Operation
 from ..settings import Settings
 from ..visits import Visits
-from .rehearsal import Outcomes, Timeline, Traffic, in_hand, mixed, outcomes
+from .customers import in_hand, mixed
+from .rehearsal import Outcomes, Timeline, Traffic, outcomes
 from .traffic import recorded, serve
 
 

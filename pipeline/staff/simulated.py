@@ -11,7 +11,8 @@ from scipy.special import expit, logit
 from ...models.targets import Target
 from ..arrays import Floats, Ints, ratio, weighted
 from ..calendar import DAY, WEEK
-from ..check.rehearsal import Outcomes, class_shares
+from ..check.customers import class_shares
+from ..check.rehearsal import Outcomes
 from ..forecast.demand import Demand
 from ..select.system import System
 from .formulas import service_alone

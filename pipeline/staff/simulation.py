@@ -10,7 +10,8 @@ import numpy as np
 from ...errors import InputError
 from ..arrays import Floats, Ints
 from ..calendar import WEEK, Grid
-from ..check.rehearsal import Outcomes, Timeline, Traffic, errors, generate, in_hand, mixed, outcomes
+from ..check.customers import errors, generate, in_hand, mixed
+from ..check.rehearsal import Outcomes, Timeline, Traffic, outcomes
 from ..estimate import random_for
 from ..forecast.demand import Demand
 from ..operation import Operation

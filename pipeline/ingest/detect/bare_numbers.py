@@ -17,7 +17,7 @@ from .duration_units import UNITS, rescale, resolution, share_units
 from .first_rows import ENOUGH
 from .roles import Roles
 
-_SPELT_OUT = {
+UNIT_NAMES = {
     "ns": "nanoseconds",
     "us": "microseconds",
     "ms": "milliseconds",
@@ -165,7 +165,7 @@ def _say(layout: Layout, roles: Roles, assumed: dict[str, Column], main: str, *,
             "ms": "us" if typical >= 1000 else "s",
             "min": "s",
         }.get(unit, "ms")
-        words = _SPELT_OUT[unit]
+        words = UNIT_NAMES[unit]
 
     def options(name: str) -> str:
         return " ".join(
