@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from .notices import Notice, texts
 
 ONE_QUEUE = "all"  # the name of the queue in a log that names none
 NO_QUEUE = "(no queue)"  # and of its blank cells in one that does
+_MOST_ROWS = 1 << 40
 
 
 class Outcome(IntEnum):
@@ -50,9 +52,13 @@ class Visits:
 
     @classmethod
     def joined(cls, parts: "Sequence[Visits]") -> "Visits":
-        return cls(
-            **{name: np.concatenate([unknown(name, 0), *(vars(part)[name] for part in parts)]) for name in VISITS}
-        )
+        def column(name: str) -> np.ndarray:
+            pieces = [vars(part)[name] for part in parts]
+            if all(map(_is_unknown, pieces)):
+                return unknown(name, sum(map(len, pieces)))
+            return np.concatenate([unknown(name, 0), *pieces])
+
+        return cls(**{name: column(name) for name in VISITS})
 
     @classmethod
     def merged(cls, parts: "Sequence[Visits]") -> "Visits":
@@ -66,7 +72,7 @@ class Visits:
     def __getitem__(self, rows: slice | np.ndarray) -> "Visits":
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
             rows = np.flatnonzero(rows)  # once, and not for each column
-        return Visits(**{name: column[rows] for name, column in vars(self).items()})
+        return Visits.of({name: column[rows] for name, column in vars(self).items() if not _is_unknown(column)})
 
     @property
     def served(self) -> Flags:
@@ -102,8 +108,18 @@ VISITS: dict[str, str] = {column.name: column.metadata["dtype"] for column in fi
 
 
 def unknown(name: str, count: int) -> np.ndarray:
-    """A column of visits that the log does not have."""
-    return np.full(count, np.nan if VISITS[name].startswith("float") else 0, VISITS[name])
+    """A column of visits that the log does not have. Most logs lack most, so it is one value that takes no memory."""
+    return _blanks(np.dtype(VISITS[name]))[:count]
+
+
+@cache
+def _blanks(dtype: np.dtype[Any]) -> np.ndarray:
+    return np.broadcast_to(np.array(np.nan if dtype.kind == "f" else 0, dtype), _MOST_ROWS)
+
+
+def _is_unknown(column: np.ndarray) -> bool:
+    """Whether it is a part of what `unknown` gave."""
+    return column.strides == (0,) and column.base is _blanks(column.dtype).base
 
 
 # A row a period of an interval report. NaN where the report does not say.

@@ -137,9 +137,11 @@ def measure_capacity(
 def _unseen(rows: Visits, busy: Occupancy, glimpses: Ints, peak: int, unit: float) -> float:
     """The share of arrivals that would have found the pool full, where the log shows far fewer who did."""
     full = float(np.mean(glimpses >= peak))
+    if full <= 0.005:
+        return 0.0
     overlaps = busy.at(rows.arrival + max(unit, INSTANT)) > peak
     came_when_full = np.count_nonzero(overlaps) + np.count_nonzero((rows.wait > 0) | ~rows.served)
-    return full if full > 0.005 and full * len(rows) > 10 + 5 * came_when_full else 0.0
+    return full if full * len(rows) > 10 + 5 * came_when_full else 0.0
 
 
 def _waits_hidden(served: Visits, busy: Occupancy) -> bool:

@@ -120,7 +120,10 @@ class Delimited(Table):
                 pa.BufferReader(block),
                 pyarrow.csv.ReadOptions(column_names=self.header, use_threads=False, block_size=len(block) + 1),
                 pyarrow.csv.ParseOptions(
-                    delimiter=self.separator, ignore_empty_lines=False, invalid_row_handler=put_by
+                    delimiter=self.separator,
+                    quote_char='"' if b'"' in block else False,  # not to look for quotes saves a third of the time
+                    ignore_empty_lines=False,
+                    invalid_row_handler=put_by,
                 ),
                 pyarrow.csv.ConvertOptions(
                     check_utf8=False,

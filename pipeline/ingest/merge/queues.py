@@ -12,11 +12,11 @@ import pandas as pd
 from ....errors import InputError
 from ...notices import Notice
 from ...settings.reading import Reading
-from ...visits import INTERVALS, NO_QUEUE, ONE_QUEUE, VISITS, QueueLog
+from ...visits import INTERVALS, NO_QUEUE, ONE_QUEUE, VISITS, QueueLog, Visits
 from ..clean.rows import Rows, evenly, size
 from ..store.parts import Block, Entry, Part
 from ..store.repeats import Share, combined, overlapping
-from ..values.cells import Array, mix
+from ..values.cells import mix
 from .unfinished import Export, exports, with_unfinished
 
 NO_ARRIVALS = "The log has no arrival times, so the start of service stands for the arrival, and waits are unknown."
@@ -141,20 +141,15 @@ def _extent(folder: Path, shares: tuple[Share, ...]) -> tuple[int, float, float]
     return (sum(count for count, _, _ in ends), ends[0][1], ends[-1][2]) if ends else (0, 0.0, 0.0)
 
 
-def _frame(rows: Rows, columns: dict[str, str]) -> pd.DataFrame:
-    def column(name: str, kind: str) -> Array:
-        if name in rows:
-            return np.require(rows[name], kind, "W")
-        # Zeros take no memory until they are written to.
-        return np.full(size(rows), np.nan, kind) if kind.startswith("float") else np.zeros(size(rows), kind)
-
-    return pd.DataFrame({name: column(name, kind) for name, kind in columns.items()}, copy=False)
+def _report_frame(rows: Rows) -> pd.DataFrame:
+    blank = np.full(size(rows), np.nan)
+    return pd.DataFrame({name: np.asarray(rows.get(name, blank), kind) for name, kind in INTERVALS.items()})
 
 
 def _visits(folder: Path, shares: tuple[Share, ...], made: tuple[Export, ...]) -> Iterator[pd.DataFrame]:
     settled = (with_unfinished(rows, made) for rows in combined(folder, shares))
-    wanted = ({name: rows[name] for name in VISITS if name in rows} for rows in settled)
-    return (_frame(rows, VISITS) for rows in evenly(wanted))
+    wanted = ({name: np.asarray(rows[name], kind) for name, kind in VISITS.items() if name in rows} for rows in settled)
+    return (pd.DataFrame(vars(Visits.of(rows)), copy=False) for rows in evenly(wanted))
 
 
 def _periods(folder: Path, shares: tuple[Share, ...], lengths: tuple[float, ...], once: bool) -> Iterator[pd.DataFrame]:
@@ -163,7 +158,7 @@ def _periods(folder: Path, shares: tuple[Share, ...], lengths: tuple[float, ...]
     With `once`, equal rows are only counted once instead.
     """
     for rows in evenly(combined(folder, shares)):
-        frame = _frame(rows | {"start": rows["arrival"], "length": np.array(lengths)[rows["share"]]}, INTERVALS)
+        frame = _report_frame(rows | {"start": rows["arrival"], "length": np.array(lengths)[rows["share"]]})
         if not frame["start"].is_unique:
             frame = frame.drop_duplicates(ignore_index=True) if once else _added_up(frame)
         yield frame
