@@ -13,7 +13,7 @@ from ..sources.files import Stream
 from .table import NotALogError
 
 LONGEST_LINE = 1 << 20
-BLOCK = 1 << 21
+BLOCK = 1 << 22  # bytes; with half as many, threads spend a tenth more on taking turns
 GUESSED = "the text is not Unicode and was read as Windows-1252; if names look wrong, give --encoding"
 
 _MARKS = {
