@@ -17,6 +17,7 @@ from . import forget, inspect, plan, solve, terminal, ui
 from .options import more_options
 
 OBJECTS_PER_COLLECTION = 100_000  # Python's own is 700 or 2,000
+TURN_SECONDS = 0.0005  # with Python's 5 ms, a thread that is importing stalls those that read a log
 
 
 def _examples(*lines: str) -> str:
@@ -86,6 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         arguments = sys.argv[1:]
         _collect_seldom()
         _keep_freed_memory()
+        sys.setswitchinterval(TURN_SECONDS)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a queue's name may not fit the terminal's code page
     try:

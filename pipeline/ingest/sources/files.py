@@ -26,6 +26,7 @@ from ..store.parts import Window
 
 MOST_UNPACKED = 200  # times the packed size, once past UNPACKED_FREELY; real logs reach about 30
 UNPACKED_FREELY = 32 << 20
+_HASHED_AT_ONCE = 1 << 20  # bytes, which stay in the processor's cache
 SETTLED = 120  # seconds after its last change, a file is taken to be complete
 
 _KINDS = "csv|tsv|tab|psv|txt|dat|log|json|jsonl|ndjson|parquet|pq|xlsx|xlsm|xlsb|xls|ods|zip|swf|xes|jtl|xml|out"
@@ -67,11 +68,11 @@ class File:
         return replace(cls.at(path), name=name, is_recent=False, origin=origin, window=window)
 
     def sha256(self) -> str:
-        digest, left = hashlib.sha256(), self.size
+        digest, left, buffer = hashlib.sha256(), self.size, memoryview(bytearray(min(self.size, _HASHED_AT_ONCE)))
         with self.path.open("rb") as stream:
-            while block := stream.read(min(left, 1 << 22)):
-                digest.update(block)
-                left -= len(block)
+            while count := stream.readinto(buffer[:left]):
+                digest.update(buffer[:count])
+                left -= count
         return digest.hexdigest()
 
 
