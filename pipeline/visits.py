@@ -72,7 +72,8 @@ class Visits:
     def __getitem__(self, rows: slice | np.ndarray) -> "Visits":
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
             rows = np.flatnonzero(rows)  # once, and not for each column
-        return Visits.of({name: column[rows] for name, column in vars(self).items() if not _is_unknown(column)})
+        known = [name for name, column in vars(self).items() if name == "arrival" or not _is_unknown(column)]
+        return Visits.of({name: vars(self)[name][rows] for name in known})
 
     @property
     def served(self) -> Flags:
