@@ -2,8 +2,9 @@
 
 import os
 import warnings
+import weakref
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -75,9 +76,11 @@ class Runner:
         return Plan(results, files.describe_plan("plan", results))
 
     def fit(self, logs: Sequence[Log], settings: Settings) -> "Fit":
-        folder = TemporaryDirectory(prefix="queuecast-")
-        read = self.read(logs, settings, Path(folder.name))
-        return Fit(Fitted(read, settings, self.progress), folder)
+        with ExitStack() as stack:
+            folder = stack.enter_context(TemporaryDirectory(prefix="queuecast-"))
+            fit = Fit(Fitted(self.read(logs, settings, Path(folder)), settings, self.progress))
+            weakref.finalize(fit, stack.pop_all().close)  # the rows stay on disk for as long as it lives
+        return fit
 
     def backtest(self, logs: Sequence[Log], settings: Settings) -> "BacktestResult":
         from .pipeline.check.backtest import backtest
@@ -168,7 +171,6 @@ class Fit:
     """Logs that have been read and measured once, for any number of plans. Made by `fit`."""
 
     fitted: Fitted
-    folder: TemporaryDirectory[str]  # holds the rows for as long as this object lives
 
     def plan(self, **changes: Any) -> Plan:
         """The plan with these options changed, such as `scale=1.2` or `targets=["90% in 20s"]`.

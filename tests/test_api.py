@@ -1,4 +1,5 @@
 import csv
+import gc
 import hashlib
 import json
 import pickle
@@ -134,3 +135,14 @@ def test_the_summary_leads_with_the_process_and_hides_counts_that_cannot_be_trus
     assert summary(run) == [first[0], PROCESS_TRUST["good"], first[1], *repr(plan).splitlines()]
     run["process"]["trust"] = "none"
     assert summary(run) == first
+
+
+def test_a_fit_removes_its_rows_quietly_when_it_goes(export, tmp_path, monkeypatch, recwarn):
+    log = export(tmp_path / "in", 0, ["sales"])
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    fitted = qc.fit(log)
+    (folder,) = tmp_path.glob("queuecast-*")
+    del fitted
+    gc.collect()
+    assert not folder.exists()
+    assert not [warning for warning in recwarn if folder.name in str(warning.message)]

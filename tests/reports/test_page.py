@@ -1,3 +1,4 @@
+import gc
 import re
 import tomllib
 from dataclasses import replace
@@ -106,10 +107,12 @@ def test_a_roster_and_costs_are_shown(desk_log, read, tmp_path):
 
 
 def test_names_stay_text(hostile, hostile_names, read, recwarn):
+    gc.collect()  # what other tests left behind may warn as it goes
+    recwarn.clear()
     for tree in (read(hostile), read(page.notebook(hostile.results))):
         assert not tree.all("script") + tree.all("img")
         assert {name.rstrip("\u202e") for name in [*hostile_names, "<b>tiny"]} <= {cell.text for cell in tree.all("td")}
-    assert not recwarn
+    assert not recwarn.list
 
 
 def test_a_queue_that_could_not_be_planned_comes_first(hostile, read):
